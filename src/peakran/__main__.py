@@ -1,0 +1,3 @@
+from peakran.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Hexagonal cells with candidate sites and test points."""

@@ -1,0 +1,1 @@
+"""Buildings: reading, heights, prisms and line of sight."""

@@ -1,0 +1,23 @@
+"""The `peakran` command. Exit codes: 0 done, 1 no plan or a failed check, 2 bad input."""
+
+import sys
+
+import typer
+
+from peakran.errors import InputError
+
+app = typer.Typer(
+    help="Plan mmWave 5G networks for peak throughput.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""From link tables to a checked plan with a proven bound."""

@@ -1,0 +1,1 @@
+"""NR rates, link budgets, blockage and capacity tables."""

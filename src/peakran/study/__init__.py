@@ -1,0 +1,1 @@
+"""Stage keys, the solve store, sweeps and summaries."""
