@@ -1,5 +1,7 @@
 """The `peakran` command. Exit codes: 0 done, 1 no plan or a failed check, 2 bad input."""
 
+import importlib
+import importlib.util
 import sys
 
 import typer
@@ -13,6 +15,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+for _name in ("plan", "map", "links", "solve", "check", "init", "run", "prune"):
+    if importlib.util.find_spec(f"peakran.commands.{_name}"):
+        app.command(_name)(importlib.import_module(f"peakran.commands.{_name}").command)
 
 
 def main() -> None:
