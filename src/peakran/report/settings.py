@@ -1,0 +1,14 @@
+"""How the figures are drawn."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from peakran.schema import Strict, Whole
+
+
+class FigureSettings(Strict):
+    """`layout_cell` is the cell whose plans are drawn; unset, the one with the median peak gain."""
+
+    dpi: Annotated[Whole, Field(ge=30, le=1200)] = 200
+    layout_cell: Annotated[Whole, Field(ge=0)] | None = None
