@@ -1,0 +1,183 @@
+"""Seeded cells: a hexagon on the map, with a donor, candidate sites and test points."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from peakran.cells.ground import built_share, hexagon, is_mapped, outdoor_ground, random_points
+from peakran.cells.settings import CellSettings
+from peakran.city.sight import roof_height_m, visible
+from peakran.errors import InputError
+from peakran.schema import Heights
+
+CAUSES = (
+    "hexagons_unmapped",
+    "hexagons_no_ground",
+    "hexagons_no_layout",
+    "sites_donor_blind",
+    "sites_little_coverage",
+    "test_points_unseen",
+)
+SITE_DRAWS = 3  # for one hexagon, before the next is tried
+TEST_POINT_DRAWS = 50  # for one set of sites
+MAX_HOPELESS_HEXAGONS = 100
+MIN_GROUND_SHARE = 0.01
+GOLDEN_STEP = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class DrawnCell:
+    sites: pd.DataFrame  # id, x, y, donor, height_m
+    test_points: pd.DataFrame  # id, x, y
+    record: dict[str, Any]  # where the cell lies, its built share, and the count of each cause
+
+
+def draw_cell(
+    buildings: gpd.GeoDataFrame, index: int, settings: CellSettings, heights: Heights
+) -> DrawnCell:
+    """Draw cell `index`. It depends on the seed and the index, never on other cells."""
+    rng = np.random.default_rng([settings.seed, index])
+    redrawn: Counter[str] = Counter()
+    # Steps of the golden ratio cover [0, 1) evenly however many cells are drawn.
+    density = (np.random.default_rng(settings.seed).random() + index * GOLDEN_STEP) % 1
+    centres = _mapped_centres(buildings, settings, rng, redrawn)
+
+    while batch := list(islice(centres, settings.candidates)):
+        areas = [hexagon(x, y, settings.radius_m) for x, y in batch]
+        shares = np.array([built_share(buildings, area) for area in areas])
+        target = shares.min() + density * np.ptp(shares)
+        for k in np.argsort(np.abs(shares - target), kind="stable"):
+            donor_xy = areas[k].exterior.coords[0]
+            tables = draw_points(buildings, areas[k], donor_xy, settings, heights, rng, redrawn)
+            if tables is not None:
+                record = {
+                    "cell": index,
+                    "centre_x": batch[k][0],
+                    "centre_y": batch[k][1],
+                    "radius_m": settings.radius_m,
+                    "built_share": float(shares[k]),
+                    "donor_height_m": float(tables[0]["height_m"].iloc[0]),
+                    "donor_on_roof": bool(roof_height_m(buildings, donor_xy)[0] > 0),
+                    **{f"redrawn_{cause}": redrawn[cause] for cause in CAUSES},
+                }
+                return DrawnCell(*tables, record)
+        if redrawn["hexagons_no_ground"] + redrawn["hexagons_no_layout"] >= MAX_HOPELESS_HEXAGONS:
+            break
+    raise InputError(_no_cell_message(buildings, settings, redrawn))
+
+
+def draw_points(
+    buildings: gpd.GeoDataFrame,
+    area: shapely.Polygon,
+    donor_xy: tuple[float, float],
+    settings: CellSettings,
+    heights: Heights,
+    rng: np.random.Generator,
+    redrawn: Counter[str],
+) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """Sites and test points in any area, or None. Adds what it rejects to `redrawn`."""
+    ground = outdoor_ground(buildings, area, settings.clearance_m)
+    if ground.area < MIN_GROUND_SHARE * area.area:
+        redrawn["hexagons_no_ground"] += 1
+        return None
+    shapely.prepare(ground)
+    roof_m = roof_height_m(buildings, donor_xy)[0]
+    donor_m = max(heights.donor_m, roof_m + settings.mast_m) if roof_m > 0 else heights.donor_m
+
+    for _ in range(SITE_DRAWS):
+        others = _at_height(random_points(ground, settings.sites - 1, rng), heights.node_m)
+        sites = np.vstack([[*donor_xy, donor_m], others])
+        if _sees(buildings, sites[:1], others).sum() < min(settings.min_donor_links, len(others)):
+            redrawn["sites_donor_blind"] += 1
+            continue
+        stations = sites[_reachable(buildings, sites)]
+        users = np.empty((0, 3))
+        for _ in range(TEST_POINT_DRAWS):
+            missing = settings.test_points - len(users)
+            tried = _at_height(random_points(ground, missing, rng), heights.user_m)
+            seen = _sees(buildings, stations, tried).any(axis=0)
+            redrawn["test_points_unseen"] += int((~seen).sum())
+            users = np.vstack([users, tried[seen]])
+            if seen.all():
+                is_donor = np.arange(len(sites)) == 0
+                site_table = _table("c", sites).assign(donor=is_donor, height_m=sites[:, 2])
+                return site_table, _table("t", users)
+        redrawn["sites_little_coverage"] += 1
+    redrawn["hexagons_no_layout"] += 1
+    return None
+
+
+def _mapped_centres(
+    buildings: gpd.GeoDataFrame,
+    settings: CellSettings,
+    rng: np.random.Generator,
+    redrawn: Counter[str],
+) -> Iterator[tuple[float, float]]:
+    """Random centres of hexagons that lie on mapped ground."""
+    if buildings.empty:
+        return
+    # Draw from the squares that hold a building: a map of two towns is mostly empty.
+    side_m = 2 * max(settings.radius_m, settings.max_open_m)
+    corners = np.floor(buildings.geometry.array.bounds[:, :2] / side_m)
+    squares = np.unique(corners[:, 0] + 1j * corners[:, 1])
+    for _ in range(settings.max_tries):
+        square = rng.choice(squares)
+        x, y = (rng.random(2) + np.array([square.real, square.imag])) * side_m
+        if is_mapped(buildings, hexagon(x, y, settings.radius_m), settings.max_open_m):
+            yield float(x), float(y)
+        else:
+            redrawn["hexagons_unmapped"] += 1
+
+
+def _reachable(buildings: gpd.GeoDataFrame, sites: NDArray) -> NDArray[np.bool_]:
+    """The sites that a chain of clear lines joins to the first."""
+    reached = np.arange(len(sites)) == 0
+    newest = np.flatnonzero(reached)
+    while len(newest):
+        rest = np.flatnonzero(~reached)
+        newest = rest[_sees(buildings, sites[newest], sites[rest]).any(axis=0)]
+        reached[newest] = True
+    return reached
+
+
+def _sees(buildings: gpd.GeoDataFrame, a: NDArray, b: NDArray) -> NDArray[np.bool_]:
+    clear = visible(buildings, np.repeat(a, len(b), axis=0), np.tile(b, (len(a), 1)))
+    return clear.reshape(len(a), len(b))
+
+
+def _at_height(xy: NDArray, height_m: float) -> NDArray:
+    return np.column_stack([xy, np.full(len(xy), height_m)])
+
+
+def _table(prefix: str, xyz: NDArray) -> pd.DataFrame:
+    ids = [f"{prefix}{k}" for k in range(len(xyz))]
+    return pd.DataFrame({"id": ids, "x": xyz[:, 0], "y": xyz[:, 1]})
+
+
+def _no_cell_message(
+    buildings: gpd.GeoDataFrame, settings: CellSettings, redrawn: Counter[str]
+) -> str:
+    if buildings.empty:
+        return "no cell fits the map: it has no buildings"
+    west, south, east, north = buildings.total_bounds
+    advice = {
+        "hexagons_unmapped": "reach unmapped ground: use a larger map or a smaller cells.radius_m, "
+        f"or raise cells.max_open_m if open ground here is wider than {settings.max_open_m:g} m",
+        "hexagons_no_ground": "have no outdoor ground: check the footprints and cells.clearance_m",
+        "hexagons_no_layout": "have a donor that sees too little: check the building heights, "
+        "heights.donor_m, cells.mast_m and cells.min_donor_links",
+    }
+    lines = [f"  {redrawn[key]} hexagons {text}" for key, text in advice.items() if redrawn[key]]
+    heading = (
+        f"no cell of radius {settings.radius_m:g} m fits the map, "
+        f"which spans {east - west:.0f} m by {north - south:.0f} m:"
+    )
+    return "\n".join([heading, *lines])

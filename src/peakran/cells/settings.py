@@ -1,0 +1,27 @@
+"""How the cells of a study are drawn."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from peakran.schema import Count, NonNegative, Positive, Seed, Strict, Whole
+
+
+class CellSettings(Strict):
+    count: Count = 6
+    seed: Seed = 0
+    radius_m: Annotated[Positive, Field(le=5000)] = 150.0
+    sites: Annotated[Count, Field(le=1000)] = 25  # the donor is one of them
+    test_points: Annotated[Count, Field(le=1000)] = 15
+    mast_m: Positive = 3.0  # the donor's antenna above a roof
+    clearance_m: NonNegative = 1.0  # from a site or test point to the nearest wall
+    max_open_m: Annotated[float, Field(ge=20)] = 250.0  # a wider empty circle is unmapped ground
+    candidates: Count = 12  # hexagons compared by built share for each cell; 1 takes any
+    min_donor_links: Annotated[Whole, Field(ge=0)] = 2  # sites that the donor must see
+    max_tries: Count = 3000  # hexagons tried for one cell
+
+    @model_validator(mode="after")
+    def _room(self) -> Self:
+        if self.clearance_m >= self.radius_m:
+            raise ValueError("clearance_m must be less than radius_m")
+        return self

@@ -1,0 +1,35 @@
+"""Prisms on disk: GeoParquet, with the summary and the credit in its metadata."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import pyarrow as pa
+
+from peakran.errors import InputError
+from peakran.files import replacing
+
+FORMAT_KEY = "peakran_buildings"
+FORMAT_VERSION = 1
+
+
+def write_buildings(buildings: gpd.GeoDataFrame, path: Path | str) -> None:
+    stamped = buildings.copy(deep=False)
+    stamped.attrs = {**buildings.attrs, FORMAT_KEY: FORMAT_VERSION}
+    with replacing(Path(path)) as partial:
+        stamped.to_parquet(partial, index=False, write_covering_bbox=True)
+
+
+def read_buildings(
+    path: Path | str, bbox: tuple[float, float, float, float] | None = None
+) -> gpd.GeoDataFrame:
+    """Read what `write_buildings` wrote; with `bbox`, only the prisms whose bounds meet it."""
+    try:
+        buildings = gpd.read_parquet(path, bbox=None if bbox is None else tuple(bbox))
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise InputError(f"{path}: cannot be read as a buildings file: {error}") from error
+    version = buildings.attrs.pop(FORMAT_KEY, None)
+    if version is None:
+        raise InputError(f"{path}: not a buildings file of peakran; make one with `peakran map`")
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: buildings format {version} needs a newer peakran")
+    return buildings
