@@ -1,0 +1,114 @@
+"""A cell as a folder of four tables."""
+
+from collections.abc import Collection
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+
+from peakran.errors import InputError, refuse
+from peakran.files import replacing
+from peakran.planning.cell import Cell
+from peakran.planning.cell_checks import checked_cell
+from peakran.tabular import column_name, read_table, table_from_frame
+
+MAX_SITES = 500
+MAX_TEST_POINTS = 500
+COLUMNS = {
+    "sites": ("id", "x", "y", "donor"),
+    "test_points": ("id", "x", "y"),
+    "backhaul": ("from", "to", "mbps"),
+    "access": ("test_point", "station", "via", "device", "dl_mbps", "ul_mbps"),
+}
+_MAX_ROWS = {"sites": MAX_SITES, "test_points": MAX_TEST_POINTS}
+_SUFFIXES = (".parquet", ".csv", ".tsv", ".xlsx")
+
+
+def make_cell(
+    sites: pd.DataFrame,
+    test_points: pd.DataFrame,
+    backhaul: pd.DataFrame,
+    access: pd.DataFrame,
+    device_names: Collection[str] | None = None,
+) -> Cell:
+    """Check four frames as `read_cell` checks files."""
+    frames = zip(COLUMNS, (sites, test_points, backhaul, access), strict=True)
+    tables = {
+        name: table_from_frame(frame, name, COLUMNS[name], _MAX_ROWS.get(name))
+        for name, frame in frames
+    }
+    return checked_cell(tables, device_names)
+
+
+def read_cell(folder: Path, device_names: Collection[str] | None = None) -> Cell:
+    """Read and check a cell. With `device_names`, other device types are refused."""
+    paths = _table_paths(Path(folder))
+    tables, problems = {}, []
+    for name, path in paths.items():
+        try:
+            tables[name] = read_table(path, COLUMNS[name], _MAX_ROWS.get(name))
+        except InputError as error:
+            problems.append(str(error))
+        if problems and name == "test_points":
+            break  # an oversized cell is refused before its much larger link tables are read
+    refuse("The cell cannot be read:", problems)
+    return checked_cell(tables, device_names)
+
+
+def write_cell(cell: Cell, folder: Path, format: str = "parquet") -> None:
+    """Write the four tables as `parquet` or `csv`. None is replaced until all are written."""
+    folder = Path(folder)
+    if format not in ("parquet", "csv"):
+        raise InputError(f"the format must be csv or parquet, not {format!r}")
+    if folder.is_dir() and (others := set(_full_sets(_candidates(folder))) - {f".{format}"}):
+        raise InputError(
+            f"{folder}: already holds a cell as {min(others)} files; remove them, or write to "
+            "another folder"
+        )
+    with ExitStack() as stack:
+        for name in COLUMNS:
+            frame = getattr(cell, name)
+            partial = stack.enter_context(replacing(folder / f"{name}.{format}"))
+            if format == "parquet":
+                # A further column from a workbook may mix numbers and text, which Parquet cannot.
+                mixed = [column for column in frame if frame[column].dtype == object]
+                frame.astype(dict.fromkeys(mixed, "string")).to_parquet(partial, index=False)
+                continue
+            if name == "sites":
+                frame = frame.assign(donor=frame["donor"].map({True: "true", False: "false"}))
+            frame.to_csv(partial, index=False, lineterminator="\n")
+
+
+def _candidates(folder: Path) -> dict[str, list[Path]]:
+    try:
+        files = sorted(path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: {error.strerror}; a cell is a folder with the tables {', '.join(COLUMNS)}"
+        ) from error
+    return {name: [path for path in files if column_name(path.stem) == name] for name in COLUMNS}
+
+
+def _full_sets(found: dict[str, list[Path]]) -> list[str]:
+    """The suffixes under which all four tables are present."""
+    present = [{path.suffix.lower() for path in paths} for paths in found.values()]
+    return sorted(set.intersection(*present))
+
+
+def _table_paths(folder: Path) -> dict[str, Path]:
+    found = _candidates(folder)
+    if len(full := _full_sets(found)) == 1:
+        # Beside a full set, a lone sites.csv is the list that the cell was made from.
+        found = {
+            name: [path for path in paths if path.suffix.lower() == full[0]]
+            for name, paths in found.items()
+        }
+    problems = [
+        f"{' and '.join(path.name for path in paths)} could each be meant; keep one"
+        if paths
+        else f"{name}.csv (or {name}.parquet) is missing"
+        for name, paths in found.items()
+        if len(paths) != 1
+    ]
+    refuse(f"{folder}: is not a cell:", problems)
+    return {name: paths[0] for name, paths in found.items()}
