@@ -44,7 +44,7 @@ class BlockageSettings(Strict):
     height_m: Positive = 1.6
     threshold_db: Positive = 3.0
     corridor_m: Positive = 10.0  # boxes further than this from the ray are left out
-    max_distance_m: Positive = 300.0
+    max_distance_m: Positive = 150.0  # a cell's radius: few links in sight are longer
     distances: Annotated[Whole, Field(ge=2, le=1000)] = 15
     trials: Annotated[Whole, Field(ge=100)] = 20_000  # for each distance
     extra_heights_m: list[Positive] = Field(default=[])

@@ -1,0 +1,240 @@
+"""A user's own sites and test points, placed on the map and checked against its buildings."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS, Transformer
+
+from peakran.cells.point_files import GEOMETRY, read_point_table
+from peakran.cells.settings import CellSettings
+from peakran.city.sight import roof_height_m
+from peakran.errors import InputError, refuse
+from peakran.schema import Heights
+from peakran.tabular import Table
+
+MAX_HEIGHT_M = 1000.0
+_LON_LAT = CRS("OGC:CRS84")
+_AXES = {
+    "x": ("x", "easting"),
+    "y": ("y", "northing"),
+    "lon": ("lon", "longitude", "lng", "long"),
+    "lat": ("lat", "latitude"),
+}
+
+
+def read_sites(
+    path: Path,
+    buildings: gpd.GeoDataFrame,
+    heights: Heights,
+    settings: CellSettings,
+    donor: str | None = None,
+) -> pd.DataFrame:
+    """Sites as id, x, y, donor and height_m (NaN: the default), with the file's other columns.
+
+    `donor` is an id, and holds over the donor column. A donor on a footprint, with no height of
+    its own, goes on the roof. One InputError names every row that cannot be used.
+    """
+    problems: list[str] = []
+    table, sites = _read(Path(path), buildings, settings, problems)
+    sites["donor"] = is_donor = _donor(table, donor, problems)
+    own_m = _heights_m(table, "height_m", problems)
+    if "device_height_m" in sites:
+        sites["device_height_m"] = _heights_m(table, "device_height_m", problems)
+
+    roof_m = _roofs_m(buildings, sites)
+    lifted = is_donor & own_m.isna() & (roof_m > 0)
+    sites["height_m"] = own_m.mask(lifted, np.maximum(heights.donor_m, roof_m + settings.mast_m))
+    default_m = pd.Series(np.where(is_donor, heights.donor_m, heights.node_m), index=sites.index)
+    antenna_m = sites["height_m"].fillna(default_m)
+    device_m = sites.get("device_height_m", pd.Series(np.nan, index=sites.index))
+    _check_outdoors(table, sites, buildings, antenna_m, "height_m", problems)
+    _check_outdoors(table, sites, buildings, device_m, "device_height_m", problems)
+    # On a roof the default height of a device would be indoors, so it shares the antenna's mast.
+    buried = device_m.isna() & ~is_donor & (roof_m > heights.device_m)
+    if buried.any():
+        sites["device_height_m"] = device_m.mask(buried, antenna_m)
+    refuse("The sites cannot be used:", problems)
+    return _tidy(sites, ["id", "x", "y", "donor"])
+
+
+def read_test_points(
+    path: Path, buildings: gpd.GeoDataFrame, heights: Heights, settings: CellSettings
+) -> pd.DataFrame:
+    """Test points as id, x and y, with the file's other columns, such as height_m."""
+    problems: list[str] = []
+    table, points = _read(Path(path), buildings, settings, problems)
+    own_m = _heights_m(table, "height_m", problems)
+    if "height_m" in points:
+        points["height_m"] = own_m
+    _check_outdoors(table, points, buildings, own_m.fillna(heights.user_m), "height_m", problems)
+    refuse("The test points cannot be used:", problems)
+    return _tidy(points, ["id", "x", "y"])
+
+
+def _tidy(points: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+    rest = [column for column in points if column not in (*first, *GEOMETRY)]
+    return points[first + rest].reset_index(drop=True)
+
+
+def _read(
+    path: Path, buildings: gpd.GeoDataFrame, settings: CellSettings, problems: list[str]
+) -> tuple[Table, pd.DataFrame]:
+    """The file's columns, with id as text and x, y in the map's CRS (NaN where unusable)."""
+    table, crs = read_point_table(path)
+    if table.frame.empty:
+        raise InputError(f"{table.source}: has no rows")
+    points = table.frame.assign(id=table.text("id"))
+    first_row: dict[str, object] = {}
+    for row, name in points["id"].items():
+        if not name:
+            problems.append(f"{table.where(row)}: id is empty")
+        elif first_row.setdefault(name, row) != row:
+            problems.append(f"{table.where(row)}: id {name!r} repeats row {first_row[name]}")
+
+    columns, crs = (GEOMETRY, crs) if crs else _coordinate_columns(table, buildings.crs)
+    given = np.column_stack([table.numbers(column, problems) for column in columns])
+    xy = _projected(given, crs, buildings.crs)
+    lost = np.isfinite(given).all(axis=1) & ~_on_map(buildings, xy, settings)
+    causes = _why_off_map(given[lost], crs, buildings, settings)
+    for (row, name), (a, b), cause in zip(
+        points["id"][lost].items(), given[lost], causes, strict=True
+    ):
+        problems.append(f"{table.where(row)}: {name!r} at {a:.10g}, {b:.10g} {cause}")
+    xy[lost] = np.nan
+    points[list(columns)] = given
+    return table, points.assign(x=xy[:, 0], y=xy[:, 1])
+
+
+def _coordinate_columns(table: Table, map_crs: CRS) -> tuple[tuple[str, str], CRS]:
+    """With both pairs, lon and lat hold: they mean the same on any map."""
+    found = {axis: [name for name in names if name in table.frame] for axis, names in _AXES.items()}
+    for (first, second), crs in ((("lon", "lat"), _LON_LAT), (("x", "y"), map_crs)):
+        names = found[first] + found[second]
+        if not (found[first] and found[second]) or all((table.text(n) == "").all() for n in names):
+            continue
+        if len(names) > 2:
+            raise InputError(f"{table.source}: has the columns {', '.join(names)}; keep one pair")
+        return (names[0], names[1]), crs
+    raise InputError(
+        f"{table.source}: has no coordinates; fill the columns lon and lat, or x and y. "
+        f"The header has: {', '.join(table.frame)[:200]}"
+    )
+
+
+def _projected(xy: np.ndarray, source: CRS, target: CRS) -> np.ndarray:
+    transformer = Transformer.from_crs(source, target, always_xy=True)
+    return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+
+
+def _gap_m(buildings: gpd.GeoDataFrame, xy: np.ndarray) -> np.ndarray:
+    """The distance to the nearest building, infinite where the point is nowhere on Earth."""
+    gap_m = np.full(len(xy), np.inf)
+    rows = np.flatnonzero((np.abs(xy) < 1e9).all(axis=1))
+    (point, _), distance_m = buildings.sindex.nearest(
+        shapely.points(xy[rows]), return_all=False, return_distance=True
+    )
+    gap_m[rows[point]] = distance_m
+    return gap_m
+
+
+def _on_map(buildings: gpd.GeoDataFrame, xy: np.ndarray, settings: CellSettings) -> np.ndarray:
+    return _gap_m(buildings, xy) <= settings.max_open_m
+
+
+def _why_off_map(
+    given: np.ndarray, crs: CRS, buildings: gpd.GeoDataFrame, settings: CellSettings
+) -> list[str]:
+    """For each point, the slip that would put it on the map, or else how far off it is."""
+    own = f"the map's CRS, {buildings.crs.name}"
+    swapped = given[:, ::-1]
+    if crs.is_geographic:
+        slips = [
+            (swapped, crs, "latitude and longitude are swapped"),
+            (given, buildings.crs, f"these are metres in {own}, labelled as degrees"),
+        ]
+    else:
+        degrees = "these are degrees labelled as metres; name the columns"
+        slips = [
+            (given, _LON_LAT, f"{degrees} lon and lat"),
+            (swapped, _LON_LAT, f"{degrees} lat and lon, in that order"),
+            (swapped, crs, "x and y are swapped"),
+        ]
+    causes = []
+    for point, gap_m in zip(
+        given, _gap_m(buildings, _projected(given, crs, buildings.crs)), strict=True
+    ):
+        if crs.is_geographic and (np.abs(point) > (180, 90)).any():
+            causes.append("these are not degrees; for metres, use the columns x and y")
+        elif gap_m < 20 * settings.max_open_m:
+            causes.append(
+                f"the nearest building is {gap_m:.0f} m away; use a larger map, or raise "
+                f"cells.max_open_m ({settings.max_open_m:g}) if the ground there is really open"
+            )
+        else:
+            hint = "" if crs.is_geographic else f"; x and y are in {own}, or give lon and lat"
+            causes.append(f"the map lies around {_centre(buildings)}{hint}")
+    for xy, source, cause in reversed(slips):
+        fits = _on_map(buildings, _projected(xy, source, buildings.crs), settings)
+        causes = [cause if fit else old for fit, old in zip(fits, causes, strict=True)]
+    return [f"is off the map: {cause}" for cause in causes]
+
+
+def _centre(buildings: gpd.GeoDataFrame) -> str:
+    middle = buildings.total_bounds.reshape(2, 2).mean(axis=0, keepdims=True)
+    lon, lat = _projected(middle, buildings.crs, _LON_LAT)[0]
+    return f"lon {lon:.4f}, lat {lat:.4f}"
+
+
+def _donor(table: Table, donor: str | None, problems: list[str]) -> pd.Series:
+    if donor is not None:
+        chosen = table.text("id") == donor.strip()
+        if not chosen.any():
+            problems.append(f"{table.source}: has no site {donor!r} to be the donor")
+        return chosen
+    if "donor" in table.frame:
+        chosen = table.flags("donor", problems)
+    else:
+        chosen = pd.Series(False, index=table.frame.index)
+    rows = chosen.index[chosen]
+    if rows.empty:
+        problems.append(f"{table.source}: has no donor; set the column donor to true in one row")
+    problems += [f"{table.where(row)}: is a second donor, after row {rows[0]}" for row in rows[1:]]
+    return chosen
+
+
+def _heights_m(table: Table, column: str, problems: list[str]) -> pd.Series:
+    if column not in table.frame:
+        return pd.Series(np.nan, index=table.frame.index)
+    height_m = table.numbers(column, problems, optional=True)
+    wrong = (height_m <= 0) | (height_m > MAX_HEIGHT_M)
+    for row, value in height_m[wrong].items():
+        problems.append(
+            f"{table.where(row)}: {column} is {value:g}; give metres above the ground, more than 0 "
+            f"and at most {MAX_HEIGHT_M:g}, or leave it empty"
+        )
+    return height_m.mask(wrong)
+
+
+def _roofs_m(buildings: gpd.GeoDataFrame, points: pd.DataFrame) -> pd.Series:
+    placed = points[["x", "y"]].dropna()
+    roofs_m = pd.Series(roof_height_m(buildings, placed.to_numpy()), index=placed.index)
+    return roofs_m.reindex(points.index, fill_value=0.0)
+
+
+def _check_outdoors(
+    table: Table,
+    points: pd.DataFrame,
+    buildings: gpd.GeoDataFrame,
+    height_m: pd.Series,
+    column: str,
+    problems: list[str],
+) -> None:
+    roof_m = _roofs_m(buildings, points)
+    for row in points.index[roof_m > height_m]:
+        problems.append(
+            f"{table.where(row)}: {points['id'][row]!r} is inside a building {roof_m[row]:.4g} m "
+            f"high, at {height_m[row]:.4g} m; move it outdoors, or give a {column} above the roof"
+        )
