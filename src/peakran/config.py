@@ -1,0 +1,240 @@
+"""All the settings: the defaults, with each file or override merged over them, then checked."""
+
+import difflib
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, Field, ValidationError
+
+from peakran import yamltext
+from peakran.cells.settings import CellSettings
+from peakran.city.settings import MapSettings
+from peakran.errors import InputError
+from peakran.planning.settings import Offer, PlanningSettings, Rules, SolverSettings
+from peakran.radio.settings import DEFAULT_DEVICES, BlockageSettings, DeviceType, RadioSettings
+from peakran.report.settings import FigureSettings
+from peakran.schema import Heights, Strict
+from peakran.study.settings import SweepSettings
+from peakran.textfile import read_text
+
+MAP_SOURCES = ("file", "place", "box", "point")
+# These describe one map, so they go when another takes its place.
+OF_ONE_MAP = ("layer", "crs", "height_column", "floors_column", "height_unit", "credit", "snapshot")
+
+KeyPath = tuple[Any, ...]
+
+
+class Settings(Strict):
+    map: MapSettings = MapSettings()
+    heights: Heights = Heights()
+    cells: CellSettings = CellSettings()
+    blockage: BlockageSettings = BlockageSettings()
+    radio: RadioSettings = RadioSettings()
+    devices: dict[str, DeviceType] = Field(default_factory=lambda: dict(DEFAULT_DEVICES))
+    planning: PlanningSettings = PlanningSettings()
+    solver: SolverSettings = SolverSettings()
+    sweeps: SweepSettings = SweepSettings()
+    figures: FigureSettings = FigureSettings()
+
+    def rules(self) -> Rules:
+        offers = {
+            name: Offer(**device.model_dump(include=set(Offer.model_fields)))
+            for name, device in sorted(self.devices.items())
+        }
+        return Rules(**self.planning.model_dump(), devices=offers)
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting as plain values. As a settings file, they give these settings again."""
+        values = self.model_dump(mode="json")
+        values["devices"] = dict(sorted(values["devices"].items()))
+        values["devices"] |= {name: None for name in DEFAULT_DEVICES if name not in self.devices}
+        return values
+
+
+def load_settings(
+    paths: Sequence[Path] = (), overrides: Sequence[str] = (), *, study: bool = False
+) -> Settings:
+    """Merge the files, then overrides such as `cells={count: 3}`, over the defaults.
+
+    One InputError lists all that is wrong. With `study`, that includes what only a study needs,
+    such as a map.
+    """
+    problems: list[str] = []
+    layers = [(str(path), _read(Path(path), problems)) for path in paths]
+    layers += [("--config", _override(entry, problems)) for entry in overrides]
+
+    values = Settings().model_dump()
+    origins: dict[KeyPath, str] = {}
+    for source, layer in layers:
+        known = _known(layer, Settings, values, (), source, problems)
+        _displace_map(values, known, origins)
+        _merge(values, known, (), source, origins)
+    if isinstance(values["devices"], dict):
+        values["devices"] = {k: v for k, v in values["devices"].items() if v is not None}
+
+    settings = None
+    try:
+        settings = Settings.model_validate(values)
+    except ValidationError as error:
+        problems += [_describe(problem, origins) for problem in error.errors()]
+    problems += _across_sections(values, origins, study)
+    if problems or settings is None:
+        raise InputError("\n  ".join(["The settings cannot be used:", *dict.fromkeys(problems)]))
+    return settings
+
+
+def _read(path: Path, problems: list[str]) -> dict:
+    try:
+        value, found = yamltext.parse(read_text(path), str(path))
+    except InputError as error:
+        value, found = None, [str(error)]
+    problems += found
+    if value is not None and not isinstance(value, dict):
+        problems.append(f"{path}: must hold sections such as `cells:`, not {_shown(value)}")
+    return value if isinstance(value, dict) else {}
+
+
+def _override(entry: str, problems: list[str]) -> dict:
+    key, _, text = entry.partition("=")
+    value, found = yamltext.parse(text, f"--config {key}")
+    problems += found
+    return {key: value}
+
+
+def _known(
+    given: Mapping, kind: Any, current: Mapping, at: KeyPath, source: str, problems: list[str]
+) -> dict:
+    """`given` with its keys spelt as `kind` spells them. Unknown keys become problems."""
+    model = _model(kind)
+    names = list(model.model_fields if model else current)
+    spelling = {name.casefold(): name for name in names}
+    known = {}
+    for key, value in given.items():
+        name = spelling.get(str(key).strip().casefold(), str(key))
+        # Where names are the user's own, a new one is fine, but removing a missing one is a typo.
+        if name not in names and (model or value is None):
+            problems.append(f"{source}: {_dotted((*at, key))}: unknown; {_hint(name, names, at)}")
+            continue
+        inner = model.model_fields[name].annotation if model else get_args(kind)[1]
+        nested = _model(inner) or get_origin(inner) is dict
+        if nested and isinstance(value, dict):
+            below = current.get(name)
+            below = below if isinstance(below, dict) else {}
+            value = _known(value, inner, below, (*at, name), source, problems)
+        elif nested and value is None and not at:
+            continue  # a section whose lines are all comments
+        known[name] = value
+    return known
+
+
+def _model(kind: Any) -> type[BaseModel] | None:
+    """The settings class behind an annotation, also an optional one."""
+    options = (kind,) if get_origin(kind) in (None, dict, list) else get_args(kind)
+    return next((k for k in options if isinstance(k, type) and issubclass(k, BaseModel)), None)
+
+
+def _hint(name: str, names: Sequence[str], at: KeyPath) -> str:
+    everywhere = [
+        f"{section}.{key}"
+        for section, field in Settings.model_fields.items()
+        if (model := _model(field.annotation))
+        for key in model.model_fields
+    ]
+    name = name.casefold()
+    if name in everywhere:
+        section, key = name.split(".")
+        return f"write `{key}:` indented under `{section}:`"
+    close = difflib.get_close_matches(name, names, n=1, cutoff=0.7)
+    close = close or [known for known in names if known.startswith(name)]
+    close = [_dotted((*at, known)) for known in close]
+    close = close or [path for path in everywhere if path.endswith(f".{name}")]
+    return f"did you mean {' or '.join(close)}?" if close else f"known are {', '.join(names)}"
+
+
+def _displace_map(values: dict, layer: dict, origins: dict[KeyPath, str]) -> None:
+    """A new source replaces the old one, with all that the same file said about the old one."""
+    old, new = values.get("map"), layer.get("map")
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return
+    before = {key: old[key] for key in MAP_SOURCES if old.get(key) is not None}
+    after = {key: new[key] for key in MAP_SOURCES if new.get(key) is not None}
+    if before == after or not (after or before.keys() <= new.keys()):
+        return
+    displaced = {origins["map", key] for key in before}
+    for key in (*MAP_SOURCES, *OF_ONE_MAP):
+        if origins.get(("map", key)) in displaced:
+            old.pop(key, None)
+
+
+def _merge(
+    values: dict, layer: dict, at: KeyPath, source: str, origins: dict[KeyPath, str]
+) -> None:
+    for key, value in layer.items():
+        origins[*at, key] = source
+        if isinstance(value, dict):
+            if not isinstance(values.get(key), dict):
+                values[key] = {}
+            _merge(values[key], value, (*at, key), source, origins)
+        else:
+            values[key] = value
+
+
+def _across_sections(values: dict, origins: Mapping[KeyPath, str], study: bool) -> list[str]:
+    """Checks that no one section can make. They run on raw values, so as to join any others."""
+
+    def section(name: str) -> dict:
+        return values[name] if isinstance(values[name], dict) else {}
+
+    found: dict[KeyPath, str] = {
+        ("devices", name): "a name is one word, and neither `node` nor `none`"
+        for name in section("devices")
+        if name.split() != [name] or name.casefold() in ("node", "none")
+    }
+    if study:
+        file = section("map").get("file")
+        if all(section("map").get(key) is None for key in MAP_SOURCES):
+            found["map",] = f"a study needs one of {', '.join(MAP_SOURCES)}"
+        elif isinstance(file, str) and file and not os.access(os.path.expanduser(file), os.R_OK):
+            found["map", "file"] = (
+                f"{file} does not exist or cannot be read, seen from {Path.cwd()}"
+            )
+        shown, count = section("figures").get("layout_cell"), section("cells").get("count")
+        if isinstance(shown, int | float) and isinstance(count, int | float) and shown >= count:
+            found["figures", "layout_cell"] = f"must be less than cells.count, which is {count}"
+    return [_located(at, what, origins) for at, what in found.items()]
+
+
+def _describe(problem: Mapping[str, Any], origins: Mapping[KeyPath, str]) -> str:
+    at, value = problem["loc"], problem["input"]
+    what = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if problem["type"] == "missing":
+        what = "must be given"
+    elif problem["type"] == "extra_forbidden":  # in a list's entry; others are caught earlier
+        what = "unknown"
+    elif problem["type"] in ("model_type", "dict_type"):
+        what = f"must hold `key: value` lines, not {_shown(value)}"
+    elif not isinstance(value, dict):
+        what += f", not {_shown(value)}" if what.startswith("must") else f" (got {_shown(value)})"
+    if isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+,\d+([eE][-+]?\d+)?", value):
+        what += "; write numbers with a decimal point, and no comma"
+    elif problem["type"] == "list_type":
+        what += "; write a list as [a, b]"
+    return _located(at, what, origins)
+
+
+def _located(at: KeyPath, what: str, origins: Mapping[KeyPath, str]) -> str:
+    source = next((origins[at[:n]] for n in range(len(at), 0, -1) if at[:n] in origins), "")
+    return ": ".join(part for part in (source, _dotted(at), what) if part)
+
+
+def _dotted(at: KeyPath) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in at).lstrip(".")
+
+
+def _shown(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= 60 else f"{text[:57]}..."
