@@ -23,7 +23,7 @@ BASELINES = ("mean", "mean-then-peak")
 RATES = tuple(f"{rate}_{way}_mbps" for rate in ("mean", "peak", "extra") for way in ("dl", "ul"))
 MEASURES = (*RATES, "hops", "donor_degree", "nodes", "ris", "ncr", "cost")
 # Down plus up need not add up to the sweep's value to the last bit.
-POINT_DECIMALS = 9
+POINT_DECIMALS = 6
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ def mean_interval(values: ArrayLike) -> Estimate:
 def paired_gain(values: ArrayLike, baseline: ArrayLike) -> Estimate:
     """mean(values) / mean(baseline) − 1 in percent, for two figures of the same cells.
 
-    The interval is Fieller's: the ratios r at which a paired t test accepts that values − r·baseline
-    has mean 0. It is NaN where the baseline cannot be told from 0, as the set is then unbounded.
+    The interval is Fieller's: the ratios r at which a t test accepts that values − r·baseline has
+    mean 0. It is NaN where the baseline cannot be told from 0, as the set is then unbounded.
     """
     top, bottom = np.asarray(values, dtype=float), np.asarray(baseline, dtype=float)
     n = len(top)
@@ -88,7 +88,7 @@ def share_interval(count: int, n: int) -> Estimate:
 
 def campaign_rows(solves: pd.DataFrame, campaign: Campaign) -> pd.DataFrame:
     """A campaign's solves, with the swept budget or total demand as the column `point`."""
-    rows = solves[solves[f"in_{campaign}_campaign"].astype(bool)]
+    rows = solves[solves[f"in_{campaign}_campaign"].astype(bool)].reset_index(drop=True)
     swept = rows["budget"] if campaign == "budget" else rows["demand_dl"] + rows["demand_ul"]
     return rows.assign(point=swept.astype(float).round(POINT_DECIMALS))
 
@@ -97,14 +97,21 @@ def crossing_rows(solves: pd.DataFrame, budget: float, demand: float) -> pd.Data
     """The solves at one budget and total demand, with the budget as the column `point`."""
     found = solves.assign(total=solves["demand_dl"] + solves["demand_ul"])[["budget", "total"]]
     here = np.isclose(found.to_numpy(float), [budget, demand], rtol=0, atol=10.0**-POINT_DECIMALS)
-    return solves[here.all(axis=1)].assign(point=float(budget))
+    return solves[here.all(axis=1)].reset_index(drop=True).assign(point=float(budget))
 
 
-def on_same_cells(rows: pd.DataFrame, objectives: Sequence[str]) -> pd.DataFrame:
-    """At each point, the rows of the cells for which every one of `objectives` has a plan."""
-    planned = rows[rows["objective"].isin(objectives) & rows["status"].isin(PLANNED)]
-    found = planned.groupby(["point", "cell"])["objective"].transform("nunique")
-    return planned[found == len(set(objectives))]
+def on_same_cells(rows: pd.DataFrame, objectives: Sequence[str] | None = None) -> pd.DataFrame:
+    """At each point, the rows of the cells for which every objective has a plan.
+
+    The objectives are those given, or else those that were solved at that point.
+    """
+    if objectives is None:
+        needed = rows.groupby("point")["objective"].transform("nunique")
+    else:
+        rows, needed = rows[rows["objective"].isin(objectives)], len(set(objectives))
+    planned = rows["status"].isin(PLANNED)
+    found = planned.groupby([rows["point"], rows["cell"]]).transform("sum")
+    return rows[planned & (found == needed)]
 
 
 def means(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -113,13 +120,13 @@ def means(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return _table({key: mean_interval(values) for key, values in groups})
 
 
-def gains(rows: pd.DataFrame, column: str, baseline: str = "mean") -> pd.DataFrame:
+def gains(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """point, objective (the baseline) and the Estimate of the gain of `peak`, in percent."""
-    paired = on_same_cells(rows, ["peak", baseline])
     return _table(
         {
-            (point, baseline): _gain(here, column, baseline)
-            for point, here in paired.groupby("point")
+            (point, baseline): _gain(paired, column, baseline)
+            for baseline in BASELINES
+            for point, paired in on_same_cells(rows, ["peak", baseline]).groupby("point")
         }
     )
 
@@ -155,7 +162,7 @@ def headline(solves: pd.DataFrame, budget: float, demand: float) -> dict[str, An
     """
     rows = crossing_rows(solves, budget, demand)
     objectives = sorted(set(rows["objective"]))
-    shared = on_same_cells(rows, objectives)
+    shared = on_same_cells(rows)
     return {
         "format": 1,
         "budget": float(budget),

@@ -1,0 +1,172 @@
+"""The panels of a campaign: the swept axis, the reference line, curves with bands, and n."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from peakran.report.style import GREY, INK, OBJECTIVES, Look, in_order, new_figure, say_empty
+from peakran.study import statistics
+
+NO_PLAN = "No cell has a plan under every objective"
+NO_SOLVES = "This campaign has no solves"
+COUNT_LABELS_A_PAGE = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One campaign. `rows` are all its solves; `shared` those on cells that all objectives plan."""
+
+    held: str
+    axis_label: str
+    reference: float
+    rows: pd.DataFrame
+    shared: pd.DataFrame
+
+    @property
+    def points(self) -> np.ndarray:
+        return np.unique(self.rows["point"].to_numpy(float))
+
+    @property
+    def objectives(self) -> list[str]:
+        return in_order(self.rows["objective"])
+
+    @property
+    def step(self) -> float:
+        """The least distance between two points."""
+        steps = np.diff(self.points)
+        return float(steps.min()) if len(steps) else max(1.0, 0.1 * self.reference)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        marks = [*self.points, self.reference]
+        margin = max(0.6 * self.step, 0.04 * (max(marks) - min(marks)))
+        if len(self.points) < 2:
+            margin *= 3
+        return min(marks) - margin, max(marks) + margin
+
+
+def make_sweep(
+    solves: pd.DataFrame, campaign: statistics.Campaign, budget: float, demand: float
+) -> Sweep:
+    rows = statistics.campaign_rows(solves, campaign)
+    if not rows.empty:
+        # Objectives that are solved only where the campaigns cross show there as lone markers.
+        lone = statistics.crossing_rows(solves, budget, demand)
+        lone = lone[~lone["objective"].isin(rows["objective"])]
+        point = round(budget if campaign == "budget" else demand, statistics.POINT_DECIMALS)
+        rows = pd.concat([rows, lone.assign(point=float(point))], ignore_index=True)
+    shared = statistics.on_same_cells(rows)
+    if campaign == "budget":
+        held = f"by budget, at a demand of {demand:g} Mb/s down plus up"
+        return Sweep(held, "Budget (price units)", budget, rows, shared)
+    held = f"by guaranteed demand, at a budget of {budget:g}"
+    return Sweep(held, "Demand, down plus up (Mb/s)", demand, rows, shared)
+
+
+def panels(
+    sweep: Sweep, subject: str, columns: int, rows: int = 1, height_in: float = 2.6
+) -> tuple[Figure, list[Axes]]:
+    """A figure of panels over the swept axis, each with the reference line, listed row by row."""
+    figure = new_figure(f"{subject} {sweep.held}", height_in)
+    grid = figure.subplots(rows, columns, squeeze=False, sharex=True)
+    low, high = sweep.limits
+    ticks = MaxNLocator(7 if columns < 3 else 5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    grid[0, 0].set_xticks([tick for tick in ticks if max(low, 0) <= tick <= high])
+    grid[0, 0].set_xlim(low, high)
+    for axes in grid.flat:
+        axes.axvline(sweep.reference, color=INK, linewidth=0.8, zorder=1.8)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axes.grid(axis="y")
+    for axes in grid[-1]:
+        axes.set_xlabel(sweep.axis_label)
+    return figure, list(grid.flat)
+
+
+def draw_estimates(axes: Axes, sweep: Sweep, table: pd.DataFrame, empty: str = NO_PLAN) -> None:
+    """Draw each objective's curve and band from a table of `statistics`, from 0 upwards."""
+    for objective in in_order(table["objective"]):
+        draw_curve(axes, sweep, table[table["objective"] == objective], OBJECTIVES[objective])
+    values = table["value"].dropna().to_numpy(float)
+    if not len(values):
+        mark_empty(axes, sweep, empty)
+        return
+    # The interval of two or three cells can be many times the mean: it must not flatten the curves.
+    low, high = min(0.0, values.min()), max(0.0, values.max())
+    reach = 0.5 * (high - low) or 1.0
+    top = min(max(high, table["high"].max()), high + reach) if high > low else reach
+    bottom = max(min(low, table["low"].min()), low - reach) if low < 0 else 0.0
+    axes.set_ylim(bottom - 0.03 * (top - bottom), top + 0.06 * (top - bottom))
+
+
+def draw_curve(axes: Axes, sweep: Sweep, table: pd.DataFrame, look: Look) -> None:
+    """A point without a value breaks the curve; one without neighbours gets a bar for a band."""
+    points = sweep.points
+    value, low, high = (
+        table.set_index("point")[["value", "low", "high"]].reindex(points).to_numpy(float).T
+    )
+    axes.fill_between(points, low, high, color=look.colour, alpha=0.16, linewidth=0)
+    banded = np.pad(np.isfinite(low), 1)
+    alone = banded[1:-1] & ~banded[:-2] & ~banded[2:]
+    axes.vlines(points[alone], low[alone], high[alone], look.colour, alpha=0.35, linewidth=5)
+    axes.add_line(curve(look, points, value))
+
+
+def curve(look: Look, x: np.ndarray, y: np.ndarray) -> Line2D:
+    # MTF's hollow squares are the larger, so that both markers show where the objectives agree.
+    hollow = look is OBJECTIVES["mean"]
+    return Line2D(
+        x,
+        y,
+        color=look.colour,
+        linestyle=look.line,
+        marker=look.marker,
+        markersize=4.4 if hollow else 3.0,
+        markerfacecolor="white" if hollow else look.colour,
+        markeredgewidth=0.9,
+        label=look.label,
+    )
+
+
+def mark_empty(axes: Axes, sweep: Sweep, message: str = NO_PLAN) -> None:
+    say_empty(axes, NO_SOLVES if sweep.rows.empty else message)
+    axes.set_yticks([])
+
+
+def write_counts(axes: Axes, sweep: Sweep, rows: pd.DataFrame, columns: int) -> None:
+    """Write above a panel how many cells `rows` has at each point, as far as there is room."""
+    if sweep.rows.empty:
+        return
+    counts = rows.groupby("point")["cell"].nunique()
+    low, high = sweep.limits
+    room = (high - low) * columns / COUNT_LABELS_A_PAGE
+    written: list[float] = []
+    for point in sorted(sweep.points, key=lambda point: abs(point - sweep.reference)):
+        if all(abs(point - other) >= room for other in written):
+            written.append(point)
+    where = axes.get_xaxis_transform()
+    for point in written:
+        count = str(counts.get(point, 0))
+        axes.text(
+            point, 1.015, count, transform=where, ha="center", va="bottom", size=6, color=GREY
+        )
+    axes.text(low, 1.015, "n =  ", transform=where, ha="right", va="bottom", size=6, color=GREY)
+
+
+def objective_handles(sweep: Sweep) -> list[Artist]:
+    return [curve(OBJECTIVES[name], np.empty(0), np.empty(0)) for name in sweep.objectives]
+
+
+def band_handle() -> Artist:
+    return Patch(color=GREY, alpha=0.25, linewidth=0, label="95% interval")
+
+
+def reference_handle() -> Artist:
+    return Line2D([], [], color=INK, marker="|", ms=9, mew=0.8, ls="", label="Campaigns cross")
