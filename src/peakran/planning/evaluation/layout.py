@@ -143,7 +143,7 @@ def _orientation(facts: Facts, plan: Plan, device: Device, label: str) -> Iterat
         return abs(math.remainder(bearing - math.remainder(device.azimuth_deg, 360), 360))
 
     def beyond(name: str, angle: float) -> str:
-        return f"{name!r} is {angle:.6g}° off the azimuth of {label}, whose field of view is ±{half:g}°"
+        return f"{name!r} is {angle:.6g}° off the azimuth of {label}, which sees ±{half:g}°"
 
     for site in controllers(plan, device):
         if site not in facts.sites:

@@ -1,0 +1,95 @@
+"""What `solve` and `check` have in common: their flags, their inputs and the summary."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from peakran.errors import InputError, refuse
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from peakran.planning.cell import Cell
+    from peakran.planning.plan import Plan
+    from peakran.planning.settings import Goal, Rules, SolverSettings
+
+CellFolder = Annotated[Path, typer.Argument(metavar="CELL", help="Folder of the four link tables.")]
+Budget = Annotated[
+    float | None,
+    typer.Option(help="Most to spend; a node costs 1 by default. Optional for least-cost."),
+]
+DemandDl = Annotated[float, typer.Option(help="Downlink rate guaranteed to each user, Mb/s.")]
+DemandUl = Annotated[float, typer.Option(help="Uplink rate guaranteed to each user, Mb/s.")]
+Config = Annotated[
+    Path | None, typer.Option(help="Settings file: prices, device types, frame split, QoS.")
+]
+
+_Model = TypeVar("_Model", bound="BaseModel")
+_FLAG_NAMES = {"milp_solver": "solver"}
+
+
+def configured(config: Path | None) -> tuple["Rules", "SolverSettings"]:
+    from peakran.planning.settings import Rules, SolverSettings
+
+    if config is None:
+        return Rules(), SolverSettings()
+    from peakran.config import load_settings
+
+    settings = load_settings([config])
+    return settings.rules(), settings.solver
+
+
+def from_flags(model: type[_Model], flags: dict[str, Any]) -> _Model:
+    """Validate flags as settings, with errors in the flags' names."""
+    from pydantic import ValidationError
+
+    try:
+        return model(**flags)
+    except ValidationError as error:
+        problems = []
+        for item in error.errors():
+            key = str(item["loc"][0])
+            why = " (the objectives divide by it)" if "demand" in key and not item["input"] else ""
+            flag = _FLAG_NAMES.get(key, key).replace("_", "-")
+            problems.append(f"--{flag} {item['input']}: {item['msg']}{why}")
+        refuse("The options cannot be used:", problems)
+        raise
+
+
+def cell_and_goal(
+    folder: Path, rules: "Rules", objective: str, budget: float | None, down: float, up: float
+) -> tuple["Cell", "Goal"]:
+    from peakran.planning.cell import NODE
+    from peakran.planning.cell_files import read_cell
+    from peakran.planning.settings import Goal
+
+    flags = {"objective": objective, "budget": budget or 0.0, "demand_dl": down, "demand_ul": up}
+    goal = from_flags(Goal, flags)
+    if budget is None and objective != "least-cost":
+        raise InputError(f"--budget is needed for the objective {objective}")
+    cell = read_cell(folder, list(rules.devices))
+    if budget is None:  # a budget that buys the dearest thing for every site never binds
+        prices = [rules.node_price, *(offer.price for offer in rules.devices.values())]
+        for column in {f"{name}_price" for name in (NODE, *rules.devices)} & set(cell.sites):
+            prices += cell.sites[column].dropna().tolist()
+        goal = goal.model_copy(update={"budget": float(math.ceil(max(prices) * len(cell.sites)))})
+    return cell, goal
+
+
+def describe(plan: "Plan") -> list[str]:
+    """The figures of an evaluated layout."""
+    figures = plan.summary
+    if figures is None:
+        return []
+    weakest = min(plan.users, key=lambda user: user.peak_dl_mbps or 0.0)
+    return [
+        f"  cost       {figures.cost:g} (nodes {figures.nodes}, RISs {figures.ris}, "
+        f"NCRs {figures.ncr})",
+        f"  mean rate  {figures.mean_dl_mbps:.1f} down, {figures.mean_ul_mbps:.1f} up, Mb/s a user",
+        f"  peak rate  {figures.peak_dl_mbps:.1f} down, {figures.peak_ul_mbps:.1f} up, Mb/s a user",
+        f"  hops       {figures.hops:.2f} on average; donor degree {figures.donor_degree}",
+        f"  weakest    {weakest.test_point}, with a peak of {weakest.peak_dl_mbps:.1f} Mb/s down "
+        f"({weakest.bottleneck_dl} at {weakest.bottleneck_site_dl})",
+    ]

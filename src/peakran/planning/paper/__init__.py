@@ -1,0 +1,1 @@
+"""The MILPs of the paper in Pyomo: its mean (MTF) and peak (PTF) throughput formulations."""

@@ -1,0 +1,120 @@
+"""Plan a cell with the chosen method, and have the evaluator check and measure the answer."""
+
+import functools
+import importlib.metadata
+import math
+import platform
+import time
+from collections.abc import Callable
+
+import peakran
+from peakran.errors import InputError
+from peakran.planning.cell import Cell
+from peakran.planning.evaluate import evaluate
+from peakran.planning.outcome import Outcome
+from peakran.planning.plan import OPTIMAL_GAP, Plan
+from peakran.planning.settings import Goal, Method, Rules, SolverSettings
+
+_DEFAULT_RULES = Rules()
+_DEFAULT_SOLVER = SolverSettings()
+_LIBRARIES = ("numpy", "pandas", "numba", "pyomo", "highspy")
+_BOUND_ROUNDING = 1e-6  # the feasibility tolerance of LP solvers
+_ZERO = 1e-9
+_INSTANT_S = 1e-3
+
+
+def solve(
+    cell: Cell,
+    goal: Goal,
+    rules: Rules = _DEFAULT_RULES,
+    solver: SolverSettings = _DEFAULT_SOLVER,
+    time_limit_s: float | None = None,
+    *,
+    started: float | None = None,
+) -> Plan:
+    """The best plan found, with a proven bound; or a plan without a layout that says why.
+
+    The time limit runs from `started`, a reading of `time.monotonic`, or else from this call.
+    """
+    started = time.monotonic() if started is None else started
+    cpu_started = time.process_time()
+    if time_limit_s is not None and not 0 < time_limit_s < math.inf:
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit_s}")
+    if unknown := set(cell.access["device"].unique()) - {"", *rules.devices}:
+        raise InputError(
+            f"the access table has device types that are not on offer: {', '.join(sorted(unknown))}"
+        )
+    method = _method(solver.method)
+    left_s = None
+    if time_limit_s is not None:
+        left_s = max(started + time_limit_s - time.monotonic(), _INSTANT_S)
+    outcome = method(cell, goal, rules, solver, left_s)
+    plan = _judged(cell, goal, rules, outcome)
+    record = {
+        "settings": {
+            "goal": goal.model_dump(mode="json"),
+            "rules": rules.model_dump(mode="json"),
+            "solver": solver.model_dump(mode="json"),
+            "time_limit_s": time_limit_s,
+        },
+        "versions": dict(_versions(solver.milp_solver.startswith("scip"))),
+        "timings": outcome.timings
+        | {"total_s": time.monotonic() - started, "cpu_s": time.process_time() - cpu_started},
+    }
+    return plan.model_copy(update=record)
+
+
+def _method(name: Method) -> Callable[[Cell, Goal, Rules, SolverSettings, float | None], Outcome]:
+    # Imported on demand: one method needs numba and the other Pyomo, and both are slow to load.
+    if name == "auto":
+        from peakran.planning.auto.method import solve_auto
+
+        return solve_auto
+    from peakran.planning.paper.method import solve_paper
+
+    return solve_paper
+
+
+def _judged(cell: Cell, goal: Goal, rules: Rules, outcome: Outcome) -> Plan:
+    bound = outcome.bound
+    bound = float(bound) if bound is not None and math.isfinite(bound) else None
+    if not outcome.stations:
+        if outcome.infeasible:
+            return Plan(objective=goal.objective, status="infeasible", reason=outcome.infeasible)
+        return Plan(objective=goal.objective, status="unknown", bound=bound)
+    layout = Plan(
+        objective=goal.objective,
+        status="feasible",
+        stations=outcome.stations,
+        devices=outcome.devices,
+        users=outcome.users,
+    )
+    verdict = evaluate(cell, layout, goal, rules)
+    value = verdict.plan.value
+    if verdict.violations or value is None:
+        broken = "; ".join(map(str, verdict.violations))
+        raise RuntimeError(f"a bug in peakran: the method's plan fails the check: {broken}")
+    if outcome.infeasible:
+        raise RuntimeError("a bug in peakran: the method found a plan and claims that none exists")
+    if bound is None:
+        return verdict.plan
+    room = value - bound if goal.objective == "least-cost" else bound - value
+    if room < -_BOUND_ROUNDING * max(value, 1.0):
+        raise RuntimeError(f"a bug in peakran: a plan's value {value} beats its bound {bound}")
+    if room <= _ZERO:
+        bound, room = value, 0.0
+    gap = room / value if value > 0 else (None if room else 0.0)
+    optimal = outcome.proven and gap is not None and gap <= OPTIMAL_GAP
+    status = "optimal" if optimal else "feasible"
+    return verdict.plan.model_copy(update={"bound": bound, "gap": gap, "status": status})
+
+
+@functools.cache
+def _versions(with_scip: bool) -> dict[str, str]:
+    versions = {"peakran": peakran.__version__, "python": platform.python_version()}
+    for name in (*_LIBRARIES, "pyscipopt") if with_scip else _LIBRARIES:
+        try:
+            versions[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return versions

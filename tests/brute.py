@@ -1,0 +1,224 @@
+"""Tiny random cells, and their optimum by plain enumeration. Shares no code with the product."""
+
+import itertools
+import math
+import random
+
+import pandas as pd
+
+from peakran.planning.cell_files import COLUMNS, make_cell
+from peakran.planning.settings import Goal, Offer, Rules
+
+TOP_MBPS = 3784.11
+MEAN_TIE = 1e-6
+
+
+def random_cell(seed, sites=None, test_points=None, site_options=None):
+    """3-6 sites and 1-4 test points. `site_options` adds prices, allowed and installed."""
+    rng = random.Random(seed)
+    names = [f"s{i}" for i in range(sites or rng.randint(3, 6))]
+    points = [f"t{i}" for i in range(test_points or rng.randint(1, 4))]
+    donor = rng.choice(names)
+    top_share = rng.choice([0.1, 0.5, 0.8])
+    directs = rng.choice([0.25, 0.5, 0.7])
+
+    def rate():
+        if rng.random() < top_share:
+            return TOP_MBPS
+        return round(rng.uniform(150, 900) if rng.random() < 0.3 else rng.uniform(900, TOP_MBPS), 2)
+
+    def place():
+        return round(rng.uniform(0, 200), 2), round(rng.uniform(0, 200), 2)
+
+    backhaul = []
+    for a, b in itertools.combinations(names, 2):
+        if rng.random() < 0.65:
+            there = rate()
+            back = rng.choices([there, rate(), 0.0, None], [10, 8, 1, 1])[0]
+            a, b = rng.sample([a, b], 2)
+            backhaul += [(a, b, there)] + ([] if back is None else [(b, a, back)])
+    # A device that a station sees is offered to most users, so that their orientations compete.
+    pairs = [(c, r) for c, r in itertools.permutations(names, 2) if r != donor]
+    offers = [(c, r, kind) for c, r in pairs for kind in ("ris", "ncr")]
+    offers = [o for o in offers if rng.random() < (0.4 if o[0] == donor else 0.6 / len(names))]
+    access = []
+    for point in points:
+        seen = [name for name in names if rng.random() < directs] or rng.sample(names, 1)
+        for station in seen:
+            fade = rng.choice([1, 1, 0.4])
+            access.append((point, station, "", "", rate() * fade, rate() * fade))
+        access += [(point, *offer, rate(), rate()) for offer in offers if rng.random() < 0.7]
+    table = pd.DataFrame([(n, *place(), n == donor) for n in names], columns=COLUMNS["sites"])
+    if rng.random() < 0.35 if site_options is None else site_options:
+        for name, prices in (("node", [0, 0.4, 1.7]), ("ris", [0.05, 0.6]), ("ncr", [0.2, 1.1])):
+            table[f"{name}_price"] = [rng.choice([*prices, math.nan, math.nan]) for _ in names]
+        allowed = ["", "", "", "", "node", "ris ncr", "node ncr", "none"]
+        table["allowed"] = [rng.choice(allowed) for _ in names]
+        installed = [""] * 9 + ["node", "ris", "ncr"]
+        table["installed"] = ["" if name == donor else rng.choice(installed) for name in names]
+    return make_cell(
+        table,
+        pd.DataFrame([(point, *place()) for point in points], columns=COLUMNS["test_points"]),
+        pd.DataFrame(backhaul, columns=COLUMNS["backhaul"]),
+        pd.DataFrame(access, columns=COLUMNS["access"]),
+    )
+
+
+def random_case(seed, objective):
+    """A cell with a goal and rules, often with a tight budget or a heavy demand."""
+    rng = random.Random(f"case {seed}")
+    down, up = rng.choice([(20, 5), (120, 30), (120, 30), (80, 40), (60, 60), (30, 70), (400, 90)])
+    budget = rng.choice([0, 0.1, 0.6, 1, 1.1, 1.6, 2, 2.2, 3, 6])
+    rules = Rules()
+    if rng.random() < 0.3:
+        rules = Rules(
+            downlink_share=rng.choice([0.5, 0.8]),
+            node_price=rng.choice([0.7, 1]),
+            gbr_dl_mbps=rng.choice([0, 15]),
+            gbr_ul_mbps=rng.choice([0, 4]),
+            overload_factor=rng.choice([0, 0.2]),
+            spare_capacity_factor=rng.choice([1, 0.75]),
+            devices={
+                "ris": Offer(kind="ris", price=0.1, field_of_view_deg=rng.choice([110, 180])),
+                "ncr": Offer(kind="ncr", price=0.3, field_of_view_deg=rng.choice([60, 180])),
+            },
+        )
+    goal = Goal(objective=objective, budget=budget, demand_dl=down, demand_ul=up)
+    return random_cell(seed), goal, rules
+
+
+def brute_force(cell, goal, rules):
+    """The optimum of the goal's objective, or None if no plan exists."""
+    scores = list(all_scores(cell, goal, rules))
+    if not scores:
+        return None
+    if goal.objective == "least-cost":
+        return min(cost for cost, _, _ in scores)
+    best_mean = max(mean for _, mean, _ in scores)
+    if goal.objective == "mean":
+        return best_mean
+    floor = best_mean * (1 - MEAN_TIE) if goal.objective == "mean-then-peak" else 0
+    return max(peak for _, mean, peak in scores if mean >= floor)
+
+
+def all_scores(cell, goal, rules):
+    """(cost, mean value, peak value) of every working layout without idle equipment."""
+    sites = {site["id"]: site for site in cell.sites.to_dict("records")}
+    points = {point["id"]: point for point in cell.test_points.to_dict("records")}
+    donor = next(name for name, site in sites.items() if site["donor"])
+    scale, alpha = rules.spare_capacity_factor, rules.downlink_share
+    mbps = {(r["from"], r["to"]): r["mbps"] * scale for r in cell.backhaul.to_dict("records")}
+    links = {(a, b): (c, mbps[b, a]) for (a, b), c in mbps.items() if c and mbps.get((b, a))}
+    rows = [
+        row | {"mbps": (row["dl_mbps"] * scale, row["ul_mbps"] * scale)}
+        for row in cell.access.to_dict("records")
+        if row["dl_mbps"] and row["ul_mbps"]
+    ]
+    at_donor = [rates for (a, _), rates in links.items() if a == donor]
+    at_donor += [row["mbps"] for row in rows if row["station"] == donor]
+    core = max((alpha * dl + (1 - alpha) * ul for dl, ul in at_donor), default=0)
+    demand = [
+        (goal.demand_dl + rules.gbr_dl_mbps) * (1 + rules.overload_factor),
+        (goal.demand_ul + rules.gbr_ul_mbps) * (1 + rules.overload_factor),
+    ]
+
+    def price(name, thing):
+        site = sites[name]
+        if name == donor:
+            return 0 if thing == "node" else math.inf
+        if site.get("installed"):
+            return 0 if thing == site["installed"] else math.inf
+        if site.get("allowed") and thing not in site["allowed"].split():
+            return math.inf
+        own = site.get(f"{thing}_price", math.nan)
+        default = rules.node_price if thing == "node" else rules.devices[thing].price
+        return default if math.isnan(own) else own
+
+    def can_face(group):
+        first = group[0]
+        offer, here = rules.devices[first["device"]], sites[first["via"]]
+        half = offer.field_of_view_deg / 2
+        back = _bearing(here, sites[first["station"]])
+        arcs = [(back, half) if offer.kind == "ris" else (back + 180, 90)]
+        arcs += [(_bearing(here, points[row["test_point"]]), half) for row in group]
+        # If arcs meet at all, they meet at the start of one of them.
+        return any(
+            all(abs((start - mid + 180) % 360 - 180) <= width + 1e-6 for mid, width in arcs)
+            for start in (mid - width for mid, width in arcs)
+        )
+
+    def trees(parents, waiting, cost, taken):
+        if cost > goal.budget + 1e-9:
+            return
+        if not waiting:
+            if all(_path(parents, node)[-1] == donor for node in parents):
+                yield parents, cost
+            return
+        node, *rest = waiting
+        for parent in sites:
+            if (parent, node) in links and parent not in taken:
+                new = [] if parent == donor or parent in parents or parent in rest else [parent]
+                more = cost + price(node, "node")
+                yield from trees(parents | {node: parent}, rest + new, more, taken)
+
+    usable = [row for row in rows if not row["via"] or can_face([row])]
+    for choice in itertools.product(*([r for r in usable if r["test_point"] == p] for p in points)):
+        groups = {r["via"]: [o for o in choice if o["via"] == r["via"]] for r in choice if r["via"]}
+        stations = {row["station"] for row in choice}
+        if stations & set(groups) or not all(
+            len({(row["station"], row["device"]) for row in group}) == 1 and can_face(group)
+            for group in groups.values()
+        ):
+            continue
+        spent = sum(price(via, group[0]["device"]) for via, group in groups.items())
+        for parents, cost in trees({}, sorted(stations - {donor}), spent, groups):
+            down, up = (
+                _direction(donor, parents, links, choice, way, demand[way], share)
+                for way, share in enumerate((alpha, 1 - alpha))
+            )
+            if down and up:
+                room = core - len(points) * sum(demand)
+                mean = 2 * len(points)
+                for need, (_, absorbed) in sorted(zip(demand, (down, up), strict=True)):
+                    mean += min(absorbed, room) / need
+                    room -= min(absorbed, room)
+                yield cost, mean, down[0] / demand[0] + up[0] / demand[1]
+
+
+def _bearing(here, there):
+    return math.degrees(math.atan2(there["x"] - here["x"], there["y"] - here["y"]))
+
+
+def _path(parents, site):
+    """From the site up, as far as it goes without coming round."""
+    path = [site]
+    while path[-1] in parents and parents[path[-1]] not in path:
+        path.append(parents[path[-1]])
+    return path
+
+
+def _direction(donor, parents, links, choice, way, demand, share):
+    """(sum of the bursts, traffic absorbed above the guarantee), or None if airtime is short."""
+    feed = {donor: 0} | {node: 1 / links[parent, node][way] for node, parent in parents.items()}
+    spare = dict.fromkeys(feed, share)
+    weights = []
+    for row in choice:
+        path = _path(parents, row["station"])
+        outs = [1 / row["mbps"][way], *(feed[site] for site in path[:-1])]
+        weights.append({site: feed[site] + out for site, out in zip(path, outs, strict=True)})
+        for site, weight in weights[-1].items():
+            spare[site] -= demand * weight
+    if min(spare.values()) < -1e-9:
+        return None
+
+    def absorbs(site):
+        outlets = [(1 / row["mbps"][way], math.inf) for row in choice if row["station"] == site]
+        outlets += [(feed[node], absorbs(node)) for node in parents if parents[node] == site]
+        left, total = max(spare[site], 0), 0
+        for out, most in sorted(outlets):
+            taken = min(most, left / (feed[site] + out))
+            left, total = left - taken * (feed[site] + out), total + taken
+        return total
+
+    bursts = sum(min(max(spare[site], 0) / w for site, w in user.items()) for user in weights)
+    return bursts, absorbs(donor)
