@@ -1,6 +1,6 @@
 """Which points a study solves."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -24,7 +24,7 @@ class SweepSettings(Strict):
     demand: list[Positive] = Field(default=[50.0, 100.0, 150.0])
     reference_budget: NonNegative = 10.0
     reference_demand: Positive = 150.0
-    objectives: Annotated[list[Objective], Field(min_length=1)] = ["mean", "peak"]
+    objectives: list[Objective] = Field(default=["mean", "peak"], min_length=1)
     crossing_objectives: list[Objective] = Field(default=["mean-then-peak"])
 
     @field_validator("budget", "demand", "objectives", "crossing_objectives")

@@ -1,0 +1,47 @@
+# One stage, so that the graph is defined once, in the Snakefile.
+vars:
+  - config/config.yaml
+
+stages:
+  study:
+    cmd: snakemake --cores all
+    deps:
+      - Snakefile
+      - workflow
+      - src/peakran
+      - ${map.file} # remove this line if the map is a download
+    params:
+      - config/config.yaml:
+    outs:
+      # Without persist, `dvc repro` would start by deleting every solve.
+      - data/derived:
+          persist: true
+      - results:
+          persist: true
+
+metrics:
+  - results/metrics.json
+
+plots:
+  - peak-by-budget:
+      x: budget
+      y:
+        results/plots/budget.csv: [peak_dl_mbps_for_peak, peak_dl_mbps_for_mean]
+      y_label: downlink peak (Mb/s)
+  - mean-by-budget:
+      x: budget
+      y:
+        results/plots/budget.csv: [mean_dl_mbps_for_peak, mean_dl_mbps_for_mean]
+      y_label: downlink mean (Mb/s)
+  - peak-by-demand:
+      x: demand
+      y:
+        results/plots/demand.csv: [peak_dl_mbps_for_peak, peak_dl_mbps_for_mean]
+      x_label: demand, down plus up (Mb/s)
+      y_label: downlink peak (Mb/s)
+  - mean-by-demand:
+      x: demand
+      y:
+        results/plots/demand.csv: [mean_dl_mbps_for_peak, mean_dl_mbps_for_mean]
+      x_label: demand, down plus up (Mb/s)
+      y_label: downlink mean (Mb/s)

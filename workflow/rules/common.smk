@@ -1,0 +1,63 @@
+import sys
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+from peakran.config import load_settings
+from peakran.errors import InputError
+from peakran.pipeline import DERIVED, SCRATCH, Pipeline, python_command
+
+min_version("9.0")
+
+# Snakemake's own `config` would keep the last of two equal keys and read 1e-4 as text, so the
+# same files and --config entries are read again.
+try:
+    study = Pipeline(
+        load_settings(
+            [Path("config/config.yaml"), *workflow.config_settings.configfiles],
+            workflow.config_settings.config_args,
+            study=True,
+        )
+    )
+except InputError as error:
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(2)
+
+# Names the software for Snakemake's lint and reports. Jobs run with Snakemake's own Python.
+ENVIRONMENT = str(Path(workflow.basedir) / "environment.yml")
+COMPILED = str(SCRATCH / "compiled")
+RESTORED = [str(SCRATCH / "restored")] if study.needs_restoring else []
+PUBLISHED = [str(study.stamp), *RESTORED]
+
+
+wildcard_constraints:
+    cell=r"0|[1-9][0-9]*",
+    key="|".join(stage.key for stage in study.solves.values()),
+
+
+def inputs_of(stage):
+    """A path holds all that its file depends on, so file times mean nothing."""
+    return lambda wildcards: ancient(study.inputs(stage, wildcards.get("cell")))
+
+
+def command_of(stage):
+    return lambda wildcards, threads: stage.command(threads, wildcards.get("cell"))
+
+
+def solve_inputs(wildcards):
+    files = study.inputs(study.solve_stage(wildcards.key), wildcards.cell)
+    if study.needs_compiler(wildcards.key, wildcards.cell):
+        files.append(COMPILED)
+    return ancient(files)
+
+
+def solve_command(wildcards, threads):
+    return study.solve_stage(wildcards.key).command(threads, wildcards.cell)
+
+
+def solve_minutes(wildcards):
+    return study.solve_minutes(wildcards.key)
+
+
+def compile_command(wildcards, threads):
+    return python_command(threads, "peakran.planning.auto.warm")

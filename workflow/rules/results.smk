@@ -1,0 +1,76 @@
+rule tables:
+    """All solves in one table, with the metrics and curves for DVC."""
+    input:
+        inputs_of(study.tables),
+    output:
+        study.tables.outputs(),
+    log:
+        study.tables.log(),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=15,
+    params:
+        command=command_of(study.tables),
+    shell:
+        "{params.command} > {log:q} 2>&1"
+
+
+rule figures:
+    """The figures, as PNG and PDF."""
+    input:
+        inputs_of(study.figures),
+    output:
+        study.figures.outputs(),
+    log:
+        study.figures.log(),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=30,
+    params:
+        command=command_of(study.figures),
+    shell:
+        "{params.command} > {log:q} 2>&1"
+
+
+rule publish:
+    """Copy the tables and figures to their fixed names."""
+    input:
+        inputs_of(study.publish),
+    output:
+        study.stamp,
+        temp(touch(RESTORED)),
+    log:
+        study.publish.log(),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        command=command_of(study.publish),
+    shell:
+        "{params.command} > {log:q} 2>&1"
+
+
+# Without these, Snakemake would call such a target up to date merely because it exists.
+for target in (
+    "results",
+    "results/figures",
+    "results/solves.parquet",
+    "results/metrics.json",
+    "results/report.html",
+):
+
+    rule:
+        name:
+            target
+        input:
+            PUBLISHED,
