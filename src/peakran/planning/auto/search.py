@@ -1,0 +1,91 @@
+"""Many annealing runs, from fresh starts and from the best layouts so far."""
+
+import numpy as np
+
+from peakran.planning.auto.anneal import CHEAPNESS, LIMITS, MEAN, Aim, anneal
+from peakran.planning.auto.moves import Trial
+from peakran.planning.auto.problem import Arrays, Layout
+from peakran.planning.auto.score import scratch
+
+ELITE = 6
+
+
+class Search:
+    """Keeps the best valid layouts. The same seed and calls give the same layouts."""
+
+    def __init__(self, a: Arrays, aim: Aim, seed: int) -> None:
+        self.a, self.aim = a, aim
+        self.elite: list[tuple[float, Layout]] = []
+        self.runs = 0
+        self._random = np.random.default_rng(seed)
+        self._scratch = scratch(a), scratch(a)
+        dice = self._random.integers(2**63, size=1, dtype=np.uint64)
+        sites = np.zeros(a.sites, np.int64)
+        self._trial = Trial(sites, np.zeros(a.users, np.int64), sites.copy(), sites.copy(), dice)
+        prices = np.concatenate([a.node_price, a.mount_price])
+        prices = prices[np.isfinite(prices) & (prices > 0)]
+        nodes = a.node_price[np.isfinite(a.node_price) & (a.node_price > 0)]
+        price = float(np.median(nodes)) if len(nodes) else float(prices.max(initial=1e-9))
+        lightest = np.vstack([a.arc_weight, a.row_weight]).min(axis=0)
+        # Temperatures and penalties are in units of what one user, or one node, is worth.
+        self._unit = float(np.maximum(1 / lightest - a.users, a.users / 3).sum())
+        if aim.objective == MEAN:
+            self._unit = float((1 / lightest).sum()) / 50
+        elif aim.objective == CHEAPNESS:
+            self._unit = 2 * price
+        self._floors = self._unit * np.array([0.02 / price, 0.02 / lightest.max(), 0.1, 0.02])
+
+    @property
+    def score(self) -> float:
+        return self.elite[0][0] if self.elite else -np.inf
+
+    @property
+    def layout(self) -> Layout | None:
+        return self.elite[0][1] if self.elite else None
+
+    def step(self, moves: int) -> None:
+        """One run. Most start afresh at first; later, every other one reheats a good layout."""
+        self.runs += 1
+        if self.elite and self.runs > 4 and self.runs % 2:
+            rank = self._random.integers(1 + self._random.integers(len(self.elite)))
+            self._run(self.elite[rank][1], moves, hot=self._random.uniform(0.015, 0.08))
+        else:
+            self._run(self._fresh(), moves, hot=0.25)
+
+    def polish(self, layout: Layout, moves: int) -> None:
+        """Improve a layout from elsewhere. It may break limits, and lack unused sites' arcs."""
+        self._run(Layout(self._spanning(layout.arc), layout.row), moves, hot=0.015)
+
+    def _run(self, start: Layout, moves: int, hot: float) -> None:
+        current = Layout(start.arc.copy(), start.row.copy())
+        best = Layout(start.arc.copy(), start.row.copy())
+        limits = np.zeros((4, LIMITS))
+        limits[0], limits[1] = 30 * self._floors, self._floors
+        hot, cold = float(hot * self._unit), 0.004 * self._unit
+        arguments = (self.a, self.aim, current, best, self._trial, *self._scratch, limits)
+        score = anneal(*arguments, moves, hot, cold)
+        if score > self.score - self._unit * 0.05 and score < self.aim.enough:
+            current.arc[:], current.row[:] = best
+            limits[0] = 1e4 * self._floors
+            score = anneal(*arguments, moves // 8, cold, cold / 100)
+        if np.isfinite(score) and all(abs(score - other) > 1e-9 for other, _ in self.elite):
+            self.elite = sorted([*self.elite, (score, best)], key=lambda e: -e[0])[:ELITE]
+
+    def _fresh(self) -> Layout:
+        a = self.a
+        noisy = a.row_weight.sum(axis=1) * self._random.uniform(1, 3, len(a.row_user))
+        order = np.lexsort((noisy, a.row_mount >= 0, a.row_user))
+        return Layout(self._spanning(np.full(a.sites, -1)), order[a.rows_of[: -1 : a.sites]])
+
+    def _spanning(self, given: np.ndarray) -> np.ndarray:
+        """Grow a tree from the donor, breadth first, by the given arcs wherever they lead."""
+        a = self.a
+        arc = np.full(a.sites, -1, np.int64)
+        reached = np.arange(a.sites) == 0
+        order = self._random.permutation(len(a.arc_head))
+        while len(edge := order[reached[a.arc_tail[order]] & ~reached[a.arc_head[order]]]):
+            wanted = edge[given[a.arc_head[edge]] == edge]
+            edge = wanted if len(wanted) else edge
+            arc[a.arc_head[edge]] = edge
+            reached[a.arc_head[edge]] = True
+        return arc
