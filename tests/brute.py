@@ -16,11 +16,13 @@ MEAN_TIE = 1e-6
 def random_cell(seed, sites=None, test_points=None, site_options=None):
     """3-6 sites and 1-4 test points. `site_options` adds prices, allowed and installed."""
     rng = random.Random(seed)
-    names = [f"s{i}" for i in range(sites or rng.randint(3, 6))]
-    points = [f"t{i}" for i in range(test_points or rng.randint(1, 4))]
+    names = [f"s{i}" for i in range(sites or rng.choice([3, 4, 5, 5, 6, 6]))]
+    points = [f"t{i}" for i in range(test_points or rng.choice([1, 2, 3, 3, 4, 4]))]
     donor = rng.choice(names)
     top_share = rng.choice([0.1, 0.5, 0.8])
-    directs = rng.choice([0.25, 0.5, 0.7])
+    # Cells where the donor sees little need deep trees; the others lean on devices.
+    deep = rng.random() < 0.6
+    directs = rng.choice([0.1, 0.3] if deep else [0.25, 0.5, 0.7])
 
     def rate():
         if rng.random() < top_share:
@@ -32,7 +34,7 @@ def random_cell(seed, sites=None, test_points=None, site_options=None):
 
     backhaul = []
     for a, b in itertools.combinations(names, 2):
-        if rng.random() < 0.65:
+        if rng.random() < (0.5 if deep and donor in (a, b) else 0.75):
             there = rate()
             back = rng.choices([there, rate(), 0.0, None], [10, 8, 1, 1])[0]
             a, b = rng.sample([a, b], 2)
@@ -40,7 +42,8 @@ def random_cell(seed, sites=None, test_points=None, site_options=None):
     # A device that a station sees is offered to most users, so that their orientations compete.
     pairs = [(c, r) for c, r in itertools.permutations(names, 2) if r != donor]
     offers = [(c, r, kind) for c, r in pairs for kind in ("ris", "ncr")]
-    offers = [o for o in offers if rng.random() < (0.4 if o[0] == donor else 0.6 / len(names))]
+    at_donor, at_node = (0.03, 0.8 / len(names)) if deep else (0.3, 0.6 / len(names))
+    offers = [o for o in offers if rng.random() < (at_donor if o[0] == donor else at_node)]
     access = []
     for point in points:
         seen = [name for name in names if rng.random() < directs] or rng.sample(names, 1)
@@ -68,7 +71,7 @@ def random_case(seed, objective):
     """A cell with a goal and rules, often with a tight budget or a heavy demand."""
     rng = random.Random(f"case {seed}")
     down, up = rng.choice([(20, 5), (120, 30), (120, 30), (80, 40), (60, 60), (30, 70), (400, 90)])
-    budget = rng.choice([0, 0.1, 0.6, 1, 1.1, 1.6, 2, 2.2, 3, 6])
+    budget = rng.choice([0, 0.6, 1, 1.1, 1.6, 2, 2.2, 2.6, 3, 3.1, 4, 4, 6, 6])
     rules = Rules()
     if rng.random() < 0.3:
         rules = Rules(
