@@ -20,7 +20,7 @@ def is_mapped(buildings: gpd.GeoDataFrame, area: shapely.Polygon, max_open_m: fl
     """Whether no circle of diameter `max_open_m` without a building reaches into the area.
 
     A file does not say where its survey ends, so wide empty ground counts as unmapped. The test
-    is local, and costs the same on a map of any size. Circles are tried a tenth of a diameter apart.
+    is local, and costs the same on a map of any size. Circles are tried on a grid.
     """
     reach_m, step_m = max_open_m / 2, max_open_m / 10
 

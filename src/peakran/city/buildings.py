@@ -1,23 +1,142 @@
-"""From a map file to prisms."""
+"""From a file or a download to prisms in a metric CRS, with an account of every feature."""
+
+from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
+from peakran.city import prisms
+from peakran.city.crs import parse_crs, to_metric
+from peakran.city.download import download
+from peakran.city.footprints import OWNER, Footprints, check_count
+from peakran.city.formats import read_footprints
+from peakran.city.heights import SOURCES, find_heights
 from peakran.city.settings import MapSettings
+from peakran.errors import InputError
+
+LEFT_OUT = {
+    "not_buildings": "not buildings",
+    "underground": "underground",
+    "without_footprint": "without a footprint (points, lines, incomplete outlines)",
+    "duplicates": "duplicates",
+}
 
 
 def load_buildings(settings: MapSettings) -> gpd.GeoDataFrame:
-    """Prisms in a metric CRS, with `height_m` and `height_source`."""
-    path = str(settings.file)
-    raw = gpd.read_parquet(path) if path.endswith(".parquet") else gpd.read_file(path)
-    raw = raw.to_crs(raw.estimate_utm_crs())
-    name = settings.height_column or next(c for c in raw if c.startswith("height"))
-    height = pd.to_numeric(raw[name], errors="coerce")
-    columns = {
-        "height_m": height.where(height > 0, settings.default_height_m),
-        "height_source": np.where(height > 0, "measured", "assumed"),
-    }
-    buildings = gpd.GeoDataFrame(columns, geometry=raw.make_valid(method="structure"))
-    buildings.attrs = {"credit": settings.credit, "summary": {"buildings": len(raw)}}
+    """Prisms with `height_m` and `height_source`; `attrs` holds the `summary` and the `credit`."""
+    path = Path(settings.file).expanduser() if settings.file else download(settings)
+    try:
+        footprints = read_footprints(path, settings)
+        buildings, summary = _build(footprints, settings)
+    except InputError as error:
+        raise InputError(f"{settings.file or 'the downloaded map'}: {error}") from error
+    buildings.attrs = {"summary": summary, "credit": settings.credit or footprints.credit}
     return buildings
+
+
+def describe(buildings: gpd.GeoDataFrame) -> str:
+    """The summary in a few lines, without its warnings."""
+    summary = buildings.attrs["summary"]
+    shares = ", ".join(f"{summary['height_shares'][name]:.0%} {name}" for name in SOURCES)
+    columns = ", ".join(filter(None, (summary["height_column"], summary["floors_column"])))
+    left_out = ", ".join(
+        f"{summary[key]:,} {text}" for key, text in LEFT_OUT.items() if summary[key]
+    )
+    lines = [
+        f"{summary['buildings']:,} buildings and {summary['parts']:,} parts "
+        f"as {summary['prisms']:,} prisms, in {summary['crs']}",
+        f"Heights: {shares}" + (f" (from {columns})" if columns else ""),
+        f"Shapes: {summary['multipolygons']:,} multipolygons, "
+        f"{summary['courtyards']:,} courtyards, {summary['repaired']:,} repaired",
+        f"Left out: {left_out or 'nothing'}",
+    ]
+    credit = buildings.attrs["credit"]
+    return "\n".join([*lines, f"Credit: {credit}"] if credit else lines)
+
+
+def _build(
+    footprints: Footprints, settings: MapSettings
+) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
+    frame = footprints.frame.reset_index(drop=True)
+    check_count(len(frame), settings.max_buildings)
+    table = pd.DataFrame(frame.drop(columns=frame.geometry.name)).rename(columns=str)
+    owner = table.pop(OWNER) if OWNER in table else table.index
+    crs = parse_crs(settings.crs) if settings.crs and settings.file else frame.crs
+    in_feet = crs is not None and any("foot" in axis.unit_name.lower() for axis in crs.axis_info)
+    if frame.empty:
+        raise InputError("holds no buildings")
+
+    heights = find_heights(table, settings, in_feet)
+    is_part, is_other = prisms.classify(table)
+    found = gpd.GeoDataFrame(
+        {
+            "height_m": heights.height_m,
+            "height_source": heights.source,
+            "part": is_part,
+            "owner": owner,
+            "underground": prisms.underground(table, heights.source == "assumed"),
+        },
+        geometry=gpd.GeoSeries(prisms.polygons_only(frame.geometry.to_numpy()), crs=crs),
+    )
+    counts = dict.fromkeys(LEFT_OUT, 0)
+
+    def without(rows: gpd.GeoDataFrame, mask: Any, cause: str) -> gpd.GeoDataFrame:
+        counts[cause] += int(np.sum(mask))
+        if np.all(mask):
+            causes = ", ".join(f"{counts[key]} {LEFT_OUT[key]}" for key in counts if counts[key])
+            raise InputError(f"holds no buildings to use; its features are: {causes}")
+        return rows[~np.asarray(mask)].copy()
+
+    found = without(found, is_other, "not_buildings")
+    found = without(found, found["underground"], "underground")
+    found = without(found, found.geometry.isna(), "without_footprint")
+    metric, warnings = to_metric(found.geometry, stated=bool(settings.crs) or not settings.file)
+    shapes, found["repaired"] = prisms.repair(metric.to_numpy())
+    found = found.set_geometry(gpd.GeoSeries(shapes, index=found.index, crs=metric.crs))
+    found = without(found, ~(found.area > 0), "without_footprint")
+    found = without(found, prisms.duplicates(found), "duplicates")
+    buildings = prisms.apply_parts(found)[["height_m", "height_source", "geometry"]]
+
+    by_source = {name: int((buildings["height_source"] == name).sum()) for name in SOURCES}
+    warnings += heights.warnings
+    if by_source["assumed"] > len(buildings) / 2:
+        warnings.append(_assumed_warning(by_source["assumed"] / len(buildings), table, settings))
+    if counts["without_footprint"]:
+        warnings.append(
+            f"{counts['without_footprint']} features have no footprint, and are left out"
+        )
+    shapes = found.geometry.to_numpy()
+    summary = {
+        "features": len(frame),
+        "buildings": int(found.loc[~found["part"], "owner"].nunique()),
+        "parts": int(found["part"].sum()),
+        "prisms": len(buildings),
+        "multipolygons": int((shapely.get_num_geometries(shapes) > 1).sum()),
+        "courtyards": int(shapely.get_num_interior_rings(shapely.get_parts(shapes)).sum()),
+        "repaired": int(found["repaired"].sum()),
+        **counts,
+        "heights": by_source,
+        "height_shares": {name: count / len(buildings) for name, count in by_source.items()},
+        "unreadable_heights": heights.unreadable,
+        "height_column": heights.height_column,
+        "floors_column": heights.floors_column,
+        "crs": _crs_name(metric.crs),
+        "source_crs": _crs_name(crs),
+        "warnings": warnings,
+    }
+    return buildings.reset_index(drop=True), summary
+
+
+def _assumed_warning(share: float, table: pd.DataFrame, settings: MapSettings) -> str:
+    text = f"{share:.0%} of the heights are assumed, so lines of sight are guesses"
+    numeric = ", ".join(table.select_dtypes("number").columns.difference(["height_m"])[:20])
+    if share == 1 and numeric and not settings.height_column:
+        return f"{text}: if one of {numeric} is the height, name it with --height-column"
+    return f"{text}: check map.default_height_m, or use a map with heights"
+
+
+def _crs_name(crs: Any) -> str:
+    return ":".join(code) if (code := crs.to_authority()) else str(crs.to_wkt())

@@ -1,0 +1,183 @@
+"""Recognise a map file's format, and read it. Errors leave the file's name to the caller."""
+
+import bz2
+import gzip
+import json
+import re
+import shutil
+import tempfile
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+from xml.etree import ElementTree
+
+import geopandas as gpd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyogrio
+import pyogrio.errors
+import shapely.errors
+
+from peakran.city import osm
+from peakran.city.cityjson import read_cityjson
+from peakran.city.footprints import OSM_CREDIT, Footprints, check_count, check_markers
+from peakran.city.settings import MapSettings
+from peakran.city.source import source_files
+from peakran.errors import InputError
+
+FORMATS = (
+    "GeoJSON, Shapefile, GeoPackage, FlatGeobuf, GeoParquet, OSM XML or PBF, Overpass JSON "
+    "or CityJSON"
+)
+GDAL_SUFFIXES = (".shp", ".gpkg", ".fgb")
+MAP_SUFFIXES = (*GDAL_SUFFIXES, ".geojson", ".json", ".jsonl", ".osm", ".pbf", ".parquet")
+HEAD_BYTES = 1 << 16
+# What parsers raise on a file that is cut short, or whose structure is not the format's.
+BROKEN = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    EOFError,
+    NotImplementedError,
+    RecursionError,
+    ElementTree.ParseError,
+    zipfile.BadZipFile,
+    zlib.error,
+    pa.ArrowException,
+    pyogrio.errors.DataSourceError,
+    pyogrio.errors.DataLayerError,
+    shapely.errors.ShapelyError,
+)
+
+
+def read_footprints(path: Path, settings: MapSettings) -> Footprints:
+    try:
+        return _read(path.absolute(), settings)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from error
+    except BROKEN as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"is damaged or cut short: {cause}") from error
+
+
+def _read(path: Path, settings: MapSettings) -> Footprints:
+    if path.is_dir():
+        raise InputError("is a folder: name the map file in it")
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    text = head.lstrip(b"\xef\xbb\xbf\x1e \t\r\n")
+    if not text:
+        raise InputError("is empty")
+    if path.suffix.lower() in GDAL_SUFFIXES:
+        return _read_gdal(path, settings)
+    if head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"BZh")):
+        with tempfile.TemporaryDirectory() as folder:
+            unpacked = _unpack(path, head, Path(folder), settings.layer)
+            return _read(unpacked, settings)
+    if head.startswith(b"PAR1"):
+        return _read_parquet(path, settings)
+    if b"OSMHeader" in head[:32]:
+        return osm.read_pbf(path, settings)
+    if text.startswith(b"<"):
+        check_markers(path, b'k="building"', settings.max_buildings)
+        return osm.read_xml(path, settings)
+    if text.startswith(b"{"):
+        return _read_json(path, head, settings)
+    raise InputError(f"is not in a known map format: use {FORMATS}, with any text in UTF-8")
+
+
+def _unpack(path: Path, head: bytes, folder: Path, layer: str | None) -> Path:
+    if not head.startswith(b"PK"):
+        opened = bz2.open(path) if head.startswith(b"BZh") else gzip.open(path)  # noqa: SIM115
+        with opened as packed, (folder / path.stem).open("wb") as plain:
+            shutil.copyfileobj(packed, plain)
+        return folder / path.stem
+    with zipfile.ZipFile(path) as archive:
+        if any(member.flag_bits & 1 for member in archive.infolist()):
+            raise InputError("is locked with a password: unpack it first")
+        # macOS adds a hidden twin of every file.
+        members = [Path(name) for name in archive.namelist() if not Path(name).name.startswith(".")]
+        maps = [member for member in members if member.suffix.lower() in MAP_SUFFIXES]
+        maps = [member for member in maps if member.suffix.lower() != ".json"] or maps
+        if not maps:
+            raise InputError(f"is an archive without a map: it needs {FORMATS}")
+        names = [str(member.with_suffix("")) for member in maps]
+        chosen = names[0] if len(names) == 1 else _choose_layer(names, layer)
+        files = [
+            Path(archive.extract(name, folder))
+            for name in archive.namelist()
+            if str(Path(name).with_suffix("")) == chosen
+        ]
+    return next(file for file in files if file.name == maps[names.index(chosen)].name)
+
+
+def _choose_layer(names: list[str], layer: str | None) -> str:
+    matches = [name for name in names if layer in (None, name, Path(name).name)]
+    if len(matches) == 1:
+        return matches[0]
+    problem = "holds several layers" if matches else f"has no layer {layer!r}"
+    raise InputError(f"{problem}: choose one of {', '.join(names)} with --layer (map.layer)")
+
+
+def _read_json(path: Path, head: bytes, settings: MapSettings) -> Footprints:
+    if re.search(rb'"type"\s*:\s*"Feature(Collection)?"', head):
+        check_markers(path, b'"Feature"', settings.max_buildings)
+        stated = re.search(rb'"(?:attribution|copyright)"\s*:\s*("(?:[^"\\]|\\.)*")', head)
+        return _read_gdal(path, settings, json.loads(stated[1]) if stated else "")
+    check_markers(
+        path, b'"building"' if b'"elements"' in head else b'"Building"', settings.max_buildings
+    )
+    text = path.read_text(encoding="utf-8-sig").strip()
+    first, end = json.JSONDecoder().raw_decode(text)
+    if first.get("type") == "CityJSON":
+        rest = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
+        return read_cityjson([first, *rest], settings)
+    if "elements" in first:
+        return osm.read_overpass(first, settings)
+    if "features" in first:
+        return _read_gdal(path, settings)
+    raise InputError("is JSON, but not GeoJSON, Overpass JSON or CityJSON")
+
+
+def _read_gdal(path: Path, settings: MapSettings, credit: str = "") -> Footprints:
+    suffix, layer = path.suffix.lower(), None
+    if suffix == ".shp":
+        present = {file.suffix.lower() for file in source_files(path)}
+        if missing := [path.stem + needed for needed in (".shx", ".dbf") if needed not in present]:
+            raise InputError(f"is a Shapefile without its {' and '.join(missing)}")
+    if suffix == ".gpkg":
+        layers = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
+        areas = [name for name, kind in layers.items() if not re.search("Point|Line", kind)]
+        if not areas:
+            raise InputError("has no layer of polygons")
+        layer = _choose_layer(list(layers) if settings.layer else areas, settings.layer)
+    with warnings.catch_warnings():
+        # GDAL warns of open rings and mixed types, which are repaired and counted later.
+        warnings.simplefilter("ignore")
+        if suffix in GDAL_SUFFIXES:
+            check_count(pyogrio.read_info(path, layer=layer)["features"], settings.max_buildings)
+        frame = pyogrio.read_dataframe(path, layer=layer, force_2d=True, on_invalid="fix")
+    if not isinstance(frame, gpd.GeoDataFrame):
+        raise InputError("has no geometry")
+    return Footprints(frame, credit)
+
+
+def _read_parquet(path: Path, settings: MapSettings) -> Footprints:
+    check_count(pq.read_metadata(path).num_rows, settings.max_buildings)
+    schema = pq.read_schema(path)
+    plain = [field.name for field in schema if not pa.types.is_nested(field.type)]
+    if geo := (schema.metadata or {}).get(b"geo"):
+        columns = dict.fromkeys([*plain, json.loads(geo)["primary_column"]])
+        frame = gpd.read_parquet(path, columns=list(columns))
+    elif "geometry" in plain:
+        table = pq.read_table(path, columns=plain).to_pandas()
+        frame = gpd.GeoDataFrame(table, geometry=gpd.GeoSeries.from_wkb(table["geometry"]))
+    else:
+        raise InputError("is Parquet without geometry: use GeoParquet")
+    is_overture = {"sources", "has_parts"} <= set(schema.names)
+    credit = f"Overture Maps Foundation, {OSM_CREDIT}" if is_overture else ""
+    return Footprints(frame, str(frame.attrs.get("credit", credit)))

@@ -1,0 +1,189 @@
+"""OpenStreetMap as XML, PBF or Overpass JSON.
+
+All three become Overpass-style elements, and one assembler makes the footprints. GDAL's reader
+files building parts as lines, and libosmium's assembler drops rings that cross themselves.
+"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import geopandas as gpd
+import osmium
+import pandas as pd
+import shapely
+
+from peakran.city.footprints import OSM_CREDIT, Footprints, check_count
+from peakran.city.settings import MapSettings
+from peakran.errors import InputError
+
+Element = dict[str, Any]
+Line = list[tuple[float, float]]
+
+KEYS = ("building", "building:part")
+TAGS = (*KEYS, "height", "building:height", "building:levels", "location", "layer")
+
+
+def read_overpass(reply: Element, settings: MapSettings) -> Footprints:
+    check_remark(reply.get("remark"))
+    return _assemble(reply["elements"], settings)
+
+
+def read_xml(path: Path, settings: MapSettings) -> Footprints:
+    return _assemble(_xml_elements(path), settings)
+
+
+def read_pbf(path: Path, settings: MapSettings) -> Footprints:
+    try:
+        return _assemble(_pbf_elements(path, settings.max_buildings), settings)
+    except RuntimeError as error:
+        raise InputError(f"cannot be read as OSM PBF: {error}") from error
+
+
+def check_remark(remark: str | None) -> None:
+    """Overpass reports a timeout or a lack of memory as a remark beside partial data."""
+    if remark:
+        raise InputError(
+            f"Overpass stopped early, so its reply is not the whole map ({remark.strip()}): "
+            "ask for a smaller area, or raise map.timeout_s"
+        )
+
+
+def is_building(element: Element) -> bool:
+    tags = element.get("tags")
+    return tags is not None and any(tags.get(key, "no") != "no" for key in KEYS)
+
+
+def _assemble(elements: Iterable[Element], settings: MapSettings) -> Footprints:
+    nodes: dict[int, tuple[float, float]] = {}
+    ways: dict[int, Element] = {}
+    buildings: dict[tuple[str, int], Element] = {}
+    for element in elements:
+        if element["type"] == "node" and "lon" in element:
+            nodes[element["id"]] = (element["lon"], element["lat"])
+        elif element["type"] == "way" and ("nodes" in element or "geometry" in element):
+            ways[element["id"]] = element
+        # A relation of type=building only groups an outline and parts, which are read themselves.
+        if is_building(element) and element["tags"].get("type") != "building":
+            buildings[element["type"], element["id"]] = element
+
+    def line(way: Element) -> Line:
+        """Empty if a node is missing, as at the edge of an extract."""
+        if way.get("geometry"):
+            points = [point and (point["lon"], point["lat"]) for point in way["geometry"]]
+        else:
+            points = [nodes.get(ref) for ref in way.get("nodes", ())]
+        return points if all(points) else []
+
+    def shape(element: Element) -> shapely.Geometry | None:
+        if element["type"] == "way":
+            ring = line(element)
+            return shapely.polygons(ring) if len(ring) > 3 and ring[0] == ring[-1] else None
+        members = [member for member in element.get("members", ()) if member["type"] == "way"]
+        outer, inner = (
+            [
+                line(member if member.get("geometry") else ways.get(member["ref"], {}))
+                for member in members
+                if member.get("role", "") in roles
+            ]
+            for roles in (("outer", ""), ("inner",))
+        )
+        return _multipolygon(outer, inner)
+
+    wanted = dict.fromkeys([*TAGS, *filter(None, (settings.height_column, settings.floors_column))])
+    rows = [{key: e["tags"][key] for key in wanted if key in e["tags"]} for e in buildings.values()]
+    shapes = gpd.GeoSeries([shape(element) for element in buildings.values()], crs=4326)
+    return Footprints(gpd.GeoDataFrame(pd.DataFrame(rows), geometry=shapes), OSM_CREDIT)
+
+
+def _multipolygon(outer: list[Line], inner: list[Line]) -> shapely.Geometry | None:
+    """Join ways into rings. A ring within a ring is a hole, and one within that an island."""
+    if not outer or any(len(line) < 2 for line in outer):
+        return None
+    area = shapely.Polygon()
+    for lines in (outer, inner):
+        whole = shapely.MultiLineString([line for line in lines if len(line) > 1])
+        area = area.symmetric_difference(
+            shapely.build_area(shapely.node(whole)) or shapely.Polygon()
+        )
+        if area.is_empty:
+            return None
+    return area
+
+
+def _xml_elements(path: Path) -> Iterator[Element]:
+    events = ElementTree.iterparse(path, events=("start", "end"))
+    _, root = next(events)
+    if root.tag != "osm":
+        raise InputError(f"is XML, but not OpenStreetMap's: it starts with <{root.tag}>")
+    for event, item in events:
+        if event == "start":
+            continue
+        if item.tag == "remark":
+            check_remark(item.text)
+        if item.tag not in ("node", "way", "relation"):
+            continue
+        if item.get("action") != "delete" and item.get("visible") != "false":
+            yield _xml_element(item)
+        root.clear()
+
+
+def _xml_element(item: ElementTree.Element) -> Element:
+    element: Element = {"type": item.tag, "id": int(item.attrib["id"]), **_xml_place(item)}
+    if len(item):
+        element["tags"] = {tag.get("k"): tag.get("v") for tag in item.findall("tag")}
+    if item.tag == "way":
+        element["nodes"] = [int(nd.get("ref", 0)) for nd in item.findall("nd")]
+        element["geometry"] = _xml_geometry(item)
+    elif item.tag == "relation":
+        element["members"] = [
+            {**member.attrib, "ref": int(member.attrib["ref"]), "geometry": _xml_geometry(member)}
+            for member in item.findall("member")
+        ]
+    return element
+
+
+def _xml_place(item: ElementTree.Element) -> dict[str, float]:
+    lon, lat = item.get("lon"), item.get("lat")
+    return {"lon": float(lon), "lat": float(lat)} if lon and lat else {}
+
+
+def _xml_geometry(item: ElementTree.Element) -> list[dict[str, float]]:
+    """The coordinates that Overpass's `out geom` writes into a way."""
+    places = [_xml_place(nd) for nd in item.findall("nd")]
+    return places if any(places) else []
+
+
+def _pbf_elements(path: Path, limit: int) -> Iterator[Element]:
+    """Only buildings and their member ways reach Python: the rest is filtered in libosmium."""
+    file, osm = osmium.io.File(str(path), "pbf"), osmium.osm
+    tagged = osmium.filter.KeyFilter(*KEYS)
+    wanted: set[int] = set()
+    items: Iterable[Any] = osmium.FileProcessor(file).with_filter(tagged)
+    for count, item in enumerate(items, start=1):
+        check_count(count, limit)
+        if item.is_way():
+            wanted.add(item.id)
+            continue
+        members = [
+            {"type": "way", "ref": member.ref, "role": member.role}
+            for member in (item.members if item.is_relation() else ())
+            if member.type == "w"
+        ]
+        wanted.update(member["ref"] for member in members)
+        kind = "relation" if item.is_relation() else "node"
+        yield {"type": kind, "id": item.id, "tags": dict(item.tags), "members": members}
+
+    if min(wanted, default=0) < 0:
+        raise InputError("has negative ids, as an editor gives to new objects: save it as OSM XML")
+    ways: Iterable[Any] = (
+        osmium.FileProcessor(file, osm.NODE | osm.WAY)
+        .with_locations()
+        .with_filter(osmium.filter.EntityFilter(osm.WAY))
+        .with_filter(osmium.filter.IdFilter(wanted))
+    )
+    for way in ways:
+        places = [node.location for node in way.nodes]
+        geometry = [{"lon": at.lon, "lat": at.lat} if at.valid() else None for at in places]
+        yield {"type": "way", "id": way.id, "tags": dict(way.tags), "geometry": geometry}
