@@ -124,7 +124,7 @@ def feasibility_figure(sweep: Sweep) -> Figure:
     undecided = int((sweep.rows["status"] == "unknown").sum())
     note = (
         f"Left: of all n cells; {undecided} of {len(sweep.rows)} solves ended with neither a plan "
-        "nor a proof that none exists. Right: the median and the worst of |bound − value| / value, "
+        "nor a proof that none exists. Right: the median and the worst gap to the bound, "
         "over the n cells with a plan and a bound."
     )
     add_footer(figure, [*_handles(sweep), worst], note)

@@ -28,7 +28,7 @@ CAUSE_COLOUR = "#c4001a"
 STANDARD_DEVICES = {"ris": ("RIS", "s"), "ncr": ("NCR", "D")}
 OTHER_MARKERS = "Ph<>pv"
 LINE_SAMPLES = 30
-HIDDEN_ALPHA = 0.35
+HIDDEN_ALPHA = 0.5
 ARROW_SHARE = 0.07  # of the view's width
 
 Spot = tuple[float, float, float]

@@ -10,7 +10,7 @@ from peakran.planning.plan import Plan
 from peakran.report.layout import draw_layout
 from peakran.report.settings import FigureSettings
 from peakran.report.study_data import StudyData
-from peakran.report.style import OBJECTIVES, add_footer, credit_note, in_order, new_figure
+from peakran.report.style import OBJECTIVES, add_footer, in_order, new_figure
 from peakran.study.statistics import median_gain_cell
 
 CAPTION_CHARACTERS = 62
@@ -69,7 +69,7 @@ def layouts_figure(data: StudyData, index: int, rule: str, oblique: bool) -> Fig
     if oblique:
         note += "Links are pale behind a building. "
     handles.sort(key=lambda handle: str(handle.get_label()).startswith("Backhaul"))
-    add_footer(figure, handles, note + credit_note(data.credit))
+    add_footer(figure, handles, note, data.credit)
     return figure
 
 

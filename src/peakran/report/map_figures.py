@@ -10,7 +10,7 @@ from matplotlib.patches import Polygon
 from peakran.cells.ground import hexagon
 from peakran.report.prisms import Prisms, draw_prisms, prisms_in
 from peakran.report.study_data import StudyCell, StudyData
-from peakran.report.style import INK, add_footer, credit_note, new_figure
+from peakran.report.style import INK, add_footer, new_figure
 from peakran.report.view import View, box_around, draw_frame
 
 HEIGHT_COLOURS = ListedColormap(colormaps["bone_r"](np.linspace(0.07, 0.58, 128)))
@@ -49,7 +49,7 @@ def map_figure(data: StudyData, chosen: int) -> Figure:
     crs = data.buildings.crs
     place = f"The centre is at {view.origin[0]:.0f} m, {view.origin[1]:.0f} m"
     place += f" in {crs.name}." if crs else "."
-    add_footer(figure, [*handles, stars], f"{place} {credit_note(data.credit)}")
+    add_footer(figure, [*handles, stars], place, data.credit)
     return figure
 
 
@@ -69,7 +69,7 @@ def prisms_figure(data: StudyData, chosen: int) -> Figure:
     edge = axes.plot(
         *corners.T, "--", color=CHOSEN_COLOUR, lw=1, label="Cell's edge, on the ground"
     )
-    add_footer(figure, [*edge, *ground], credit_note(data.credit))
+    add_footer(figure, [*edge, *ground], credit=data.credit)
     return figure
 
 

@@ -60,7 +60,7 @@ def prisms_in(buildings: gpd.GeoDataFrame, box: Box) -> Prisms:
 def draw_prisms(
     axes: Axes, view: View, prisms: Prisms, palette: Palette | None = None, outline_pt: float = 0.3
 ) -> PathCollection:
-    """Draw the buildings; `palette` turns heights into RGBA colours, and without it all are grey."""
+    """Draw the buildings; `palette` turns heights into RGBA colours; without it all are grey."""
     heights_m = prisms.heights_m
     colours = palette(heights_m) if palette else np.tile(to_rgba(ROOF), (len(heights_m), 1))
     rings, ring_owner = shapely.get_rings(prisms.footprints, return_index=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 from matplotlib.artist import Artist
@@ -48,7 +48,7 @@ _RC: dict[Any, Any] = {
 class Look:
     label: str
     colour: str
-    line: str
+    line: Literal["-", "--", "-.", ":"]
     marker: str
 
 
@@ -80,10 +80,14 @@ def new_figure(title: str, height_in: float) -> Figure:
     return figure
 
 
-def add_footer(figure: Figure, handles: Iterable[Artist] = (), note: str = "") -> None:
-    """Lengthen the figure by a legend and a note below the plots, where they hide no data."""
+def add_footer(
+    figure: Figure, handles: Iterable[Artist] = (), note: str = "", credit: str = ""
+) -> None:
+    """Lengthen the figure by a legend, a note and the map's credit, where they hide no data."""
     entries = {str(handle.get_label()): handle for handle in handles}
     lines = textwrap.wrap(note, NOTE_CHARACTERS)
+    if credit:
+        lines += textwrap.wrap(f"Buildings: {credit}", NOTE_CHARACTERS)
     widest = max(map(len, entries), default=0) + 8
     rows = -(-len(entries) // max(1, LEGEND_CHARACTERS // widest))
     note_in = len(lines) * NOTE_LINE_IN + 0.06
@@ -118,10 +122,6 @@ def add_footer(figure: Figure, handles: Iterable[Artist] = (), note: str = "") -
     )
 
 
-def credit_note(credit: str) -> str:
-    return f"Buildings: {credit}" if credit else ""
-
-
 def say_empty(axes: Axes, message: str) -> None:
     """Say why a panel has nothing to show."""
     axes.text(
@@ -137,7 +137,7 @@ def say_empty(axes: Axes, message: str) -> None:
 
 
 def save_figure(figure: Figure, stem: Path, dpi: int) -> list[Path]:
-    """Write `stem` as PNG and PDF. Neither holds a date, so the same figure gives the same bytes."""
+    """Write `stem` as PNG and PDF, without a date: the same figure gives the same bytes."""
     engine = figure.get_layout_engine()
     if engine is not None:
         # Laid out once; with an engine in place, every save would draw the figure twice.

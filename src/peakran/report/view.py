@@ -16,7 +16,7 @@ from peakran.report.style import INK
 Box = tuple[float, float, float, float]  # west, south, east, north
 
 TURN_DEG = 22.0
-ELEVATION_DEG = 48.0
+ELEVATION_DEG = 54.0
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _ruler(
 ) -> None:
     """An axis from `start` to `end`, with its numbers and label on the side `outwards`."""
     low, high = span
-    values = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
+    values = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
     # The ends stay bare: there the next ruler's numbers begin.
     values = values[(values > low + 0.06 * (high - low)) & (values <= high)]
     marks = start + np.outer((values - low) / (high - low), end - start)

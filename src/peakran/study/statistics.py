@@ -97,7 +97,8 @@ def crossing_rows(solves: pd.DataFrame, budget: float, demand: float) -> pd.Data
     """The solves at one budget and total demand, with the budget as the column `point`."""
     found = solves.assign(total=solves["demand_dl"] + solves["demand_ul"])[["budget", "total"]]
     here = np.isclose(found.to_numpy(float), [budget, demand], rtol=0, atol=10.0**-POINT_DECIMALS)
-    return solves[here.all(axis=1)].reset_index(drop=True).assign(point=float(budget))
+    rows = solves[here.all(axis=1)].sort_values(["cell", "objective"], ignore_index=True)
+    return rows.assign(point=float(budget))
 
 
 def on_same_cells(rows: pd.DataFrame, objectives: Sequence[str] | None = None) -> pd.DataFrame:

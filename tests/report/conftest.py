@@ -1,0 +1,17 @@
+import pytest
+
+from peakran.radio.blockage_fit import fit_blockage
+from peakran.radio.settings import BlockageSettings
+from peakran.report.style import print_style
+from peakran.schema import Heights
+
+
+@pytest.fixture(scope="session")
+def fit():
+    return fit_blockage(BlockageSettings(trials=300, distances=4), Heights())
+
+
+@pytest.fixture
+def styled():
+    with print_style():
+        yield
