@@ -32,7 +32,7 @@ def load_buildings(settings: MapSettings) -> gpd.GeoDataFrame:
         footprints = read_footprints(path, settings)
         buildings, summary = _build(footprints, settings)
     except InputError as error:
-        raise InputError(f"{settings.file or 'the downloaded map'}: {error}") from error
+        raise InputError(f"{path}: {error}") from error
     buildings.attrs = {"summary": summary, "credit": settings.credit or footprints.credit}
     return buildings
 

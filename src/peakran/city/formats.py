@@ -149,6 +149,10 @@ def _read_gdal(path: Path, settings: MapSettings, credit: str = "") -> Footprint
         present = {file.suffix.lower() for file in source_files(path)}
         if missing := [path.stem + needed for needed in (".shx", ".dbf") if needed not in present]:
             raise InputError(f"is a Shapefile without its {' and '.join(missing)}")
+        with path.open("rb") as file:  # GDAL would return the lost shapes as empty ones
+            stated_bytes = 2 * int.from_bytes(file.read(28)[24:], "big")
+        if path.stat().st_size < stated_bytes:
+            raise InputError(f"is cut short: its header states {stated_bytes:,} bytes")
     if suffix == ".gpkg":
         layers = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
         areas = [name for name, kind in layers.items() if not re.search("Point|Line", kind)]
