@@ -46,6 +46,8 @@ def command(
         [config] if config else [], [f"map={json.dumps(source, ensure_ascii=False)}"]
     )
     buildings = load_buildings(settings.map)
+    for warning in buildings.attrs["summary"]["warnings"]:
+        typer.echo(f"warning: {warning}", err=True)
 
     points, problems = [], []
     for read, path in ((read_sites, sites), (read_test_points, test_points)):

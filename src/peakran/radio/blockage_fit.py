@@ -21,6 +21,7 @@ __all__ = ["BlockageFit", "fit_blockage", "read_fit", "write_fit"]
 _CURVE_POINTS = 200
 _MIN_MIXTURE_SAMPLES = 20
 _MIN_STD_DB = 0.01
+_START_SPLITS = (0.15, 0.5, 0.85)  # the likelihood has several maxima
 
 
 def fit_blockage(settings: BlockageSettings, heights: Heights) -> BlockageFit:
@@ -67,21 +68,26 @@ def fit_mixture(loss_db: np.ndarray) -> dict[str, float]:
         weights, means = np.array([1.0, 0.0]), np.full(2, loss_db.mean())
         stds = np.full(2, max(loss_db.std(), _MIN_STD_DB))
     else:
-        # A fixed start and one thread give the same fit on any machine.
-        model = GaussianMixture(
-            2,
-            covariance_type="spherical",
-            tol=1e-6,
-            max_iter=2000,
-            reg_covar=_MIN_STD_DB**2,
-            init_params="random_from_data",
-            weights_init=[0.5, 0.5],
-            means_init=np.quantile(loss_db, [[0.25], [0.75]]),
-            precisions_init=np.full(2, 1 / (loss_db.var() + _MIN_STD_DB**2)),
-            random_state=0,
-        )
+        # Fixed starts and one thread give the same fit on any machine.
+        models = [
+            GaussianMixture(
+                2,
+                covariance_type="spherical",
+                tol=1e-6,
+                max_iter=2000,
+                reg_covar=_MIN_STD_DB**2,
+                init_params="random_from_data",
+                weights_init=[low.size / loss_db.size, high.size / loss_db.size],
+                means_init=[[low.mean()], [high.mean()]],
+                precisions_init=[1 / (part.var() + _MIN_STD_DB**2) for part in (low, high)],
+                random_state=0,
+            )
+            for low, high in (
+                np.split(np.sort(loss_db), [int(share * loss_db.size)]) for share in _START_SPLITS
+            )
+        ]
         with threadpool_limits(1):
-            model.fit(loss_db[:, None])
+            model = max(models, key=lambda each: round(each.fit(loss_db[:, None]).lower_bound_, 4))
         order = np.argsort(model.means_[:, 0])
         weights, means = model.weights_[order], model.means_[order, 0]
         stds = np.sqrt(model.covariances_[order])

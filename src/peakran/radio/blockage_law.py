@@ -62,7 +62,8 @@ def blockage_probability(
 def loss_cdf(laws: pd.DataFrame, height_m: np.ndarray, loss_db: np.ndarray) -> np.ndarray:
     """The chance that a blockage costs at most `loss_db`, which has a row for each link."""
     total = np.zeros(loss_db.shape)
-    for law, shares in zip(laws.to_dict("records"), _blend(laws, height_m).T, strict=True):
+    for values, shares in zip(laws.to_numpy(), _blend(laws, height_m).T, strict=True):
+        law = dict(zip(laws.columns.tolist(), values, strict=True))
         rows = np.flatnonzero(shares)
         loss = loss_db[rows]
         mixture = sum(

@@ -131,23 +131,26 @@ def ris_gain_db(
 def _ncr_margins_db(
     station: Ends, ncr_xyz: np.ndarray, user: Ends, ncr: DeviceRadio, radio: RadioSettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solve 1/SNR = 1/SNR1 + 1/SNR2 for the loss on the user's hop, at each threshold."""
+    """Solve 1/SNR = 1/SNR1 + 1/SNR2 for the loss on the user's hop, at each threshold.
+
+    The gain runs from the power at an isotropic antenna to the EIRP, so it includes both panels.
+    """
     feeder_db = path_loss_db(station.xyz, ncr_xyz, station.is_donor, radio.frequency_ghz)
     last_db = path_loss_db(ncr_xyz, user.xyz, False, radio.frequency_ghz)
-    ncr_noise_dbm = noise_dbm(radio) + ncr.noise_figure_db
+    ncr_floor_dbm = noise_dbm(radio) + ncr.noise_figure_db - panel_gain_db(ncr)
     allowed = 10 ** (-thresholds_db(radio) / 10)
 
     def inverse(snr_db: np.ndarray) -> np.ndarray:
         return 10 ** (-snr_db[:, None] / 10)
 
-    input_dbm = station.eirp_dbm - feeder_db + panel_gain_db(ncr)
+    input_dbm = station.eirp_dbm - feeder_db
     output_dbm = np.minimum(input_dbm + ncr.max_gain_db, ncr.eirp_dbm)
-    first = inverse(input_dbm - ncr_noise_dbm)
+    first = inverse(input_dbm - ncr_floor_dbm)
     down = (allowed - first) / inverse(output_dbm - last_db - user.floor_dbm)
 
     # Going up, the loss lowers the input, and the output too once the gain is at its limit.
-    input_dbm = user.eirp_dbm - last_db + panel_gain_db(ncr)
-    first = inverse(input_dbm - ncr_noise_dbm)
+    input_dbm = user.eirp_dbm - last_db
+    first = inverse(input_dbm - ncr_floor_dbm)
     at_cap = inverse(ncr.eirp_dbm - feeder_db - station.floor_dbm)
     at_full_gain = inverse(input_dbm + ncr.max_gain_db - feeder_db - station.floor_dbm)
     up = np.minimum((allowed - at_cap) / first, allowed / (first + at_full_gain))

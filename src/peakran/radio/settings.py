@@ -129,7 +129,7 @@ class DeviceRadio(Strict):
     loss_db: Loss = 0.0
     spacing_wavelengths: Positive = 0.5
     eirp_dbm: Decibels = 50.0
-    max_gain_db: Decibels = 90.0
+    max_gain_db: Decibels = 90.0  # end to end, with both panels
     noise_figure_db: Loss = 8.0
     element_gain_db: Decibels = 1.4267  # gives a 12 x 6 panel 20 dB
 

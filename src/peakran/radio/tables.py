@@ -204,4 +204,4 @@ def _user_links(
 
 
 def _works(rows: np.ndarray) -> np.ndarray:
-    return (rows[:, 4:] > 0).all(axis=1)
+    return rows[:, 4:].min(axis=1) > 0
