@@ -37,6 +37,10 @@ _NO_NUMBER = {"", "na", "n/a", "nan", "null"}
 _Row = tuple[int, Sequence[Any]]
 
 
+class TooManyRows(InputError):
+    """A table past its limit: nothing more should be read."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Cells as the file has them, under normalised column names, indexed by the file's rows."""
@@ -164,7 +168,7 @@ def _number(text: str, marks: set[str]) -> float:
 
 def _check_size(source: str, rows: int, max_rows: int | None) -> None:
     if max_rows is not None and rows > max_rows:
-        raise InputError(f"{source}: has more than {max_rows} rows, which is the limit")
+        raise TooManyRows(f"{source}: has more than {max_rows} rows, which is the limit")
 
 
 def _check_header(where: str, names: Sequence[str], required: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ from peakran.errors import InputError, refuse
 from peakran.files import replacing
 from peakran.planning.cell import Cell
 from peakran.planning.cell_checks import checked_cell
-from peakran.tabular import column_name, read_table, table_from_frame
+from peakran.tabular import TooManyRows, column_name, read_table, table_from_frame
 
 MAX_SITES = 500
 MAX_TEST_POINTS = 500
@@ -47,10 +47,10 @@ def read_cell(folder: Path, device_names: Collection[str] | None = None) -> Cell
     for name, path in paths.items():
         try:
             tables[name] = read_table(path, COLUMNS[name], _MAX_ROWS.get(name))
+        except TooManyRows:
+            raise  # before the much larger link tables are read
         except InputError as error:
             problems.append(str(error))
-        if problems and name == "test_points":
-            break  # an oversized cell is refused before its much larger link tables are read
     refuse("The cell cannot be read:", problems)
     return checked_cell(tables, device_names)
 

@@ -40,7 +40,7 @@ def read_choice(m: Any, data: Instance) -> Choice:
 
 def set_start(m: Any, choice: Choice, data: Instance) -> None:
     """Offer a layout to solvers that take a start."""
-    ones = {
+    ones: dict[str, set[Any]] = {
         "x": set(choice.paths),
         "z": set(choice.links()),
         "y": {(data.donor, NODE), *_equipment(choice, data)},
