@@ -199,3 +199,13 @@ def test_a_fit_without_blockers_says_so():
 def test_impossible_settings_are_refused(bad):
     with pytest.raises(ValidationError):
         FigureSettings(**bad)
+
+
+def test_a_gain_that_may_be_a_loss_shows_its_band_below_zero(fit):
+    solves = solves_table(cells=3, budgets=(10,), demands=())
+    solves["peak_dl_mbps"] = [100, 150, 100, 80, 100, 130]
+    solves["peak_ul_mbps"] = [100, 100 + 1e-11] * 3
+    down, up = figure_of(study(solves, fit), "budget_gain").axes
+    assert np.nanmax(curves(down)["MTF (mean)"].get_ydata()) == pytest.approx(20)
+    assert down.get_ylim()[0] < -10
+    assert np.ptp(up.get_ylim()) >= 1  # rounding noise is not magnified

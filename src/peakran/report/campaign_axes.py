@@ -16,6 +16,7 @@ from peakran.study import statistics
 
 NO_PLAN = "No cell has a plan under every objective"
 NO_SOLVES = "This campaign has no solves"
+LEAST_SPAN = 1.0  # one device, hop, Mb/s or percent: rounding noise must not fill a panel
 COUNT_LABELS_A_PAGE = 30
 
 
@@ -39,9 +40,10 @@ class Sweep:
 
     @property
     def step(self) -> float:
-        """The least distance between two points."""
-        steps = np.diff(self.points)
-        return float(steps.min()) if len(steps) else max(1.0, 0.1 * self.reference)
+        """The room that a point has on the axis."""
+        if len(self.points) < 2:
+            return max(1.0, 0.1 * self.reference)
+        return float(min(np.diff(self.points).min(), np.ptp(self.points) / 4))
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -77,7 +79,10 @@ def panels(
     figure = new_figure(f"{subject} {sweep.held}", height_in)
     grid = figure.subplots(rows, columns, squeeze=False, sharex=True)
     low, high = sweep.limits
-    ticks = MaxNLocator(7 if columns < 3 else 5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    most = 7 if columns < 3 else 5
+    ticks = list(sweep.points)
+    if not ticks or np.diff(ticks).min(initial=np.inf) < (high - low) / most:
+        ticks = list(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
     grid[0, 0].set_xticks([tick for tick in ticks if max(low, 0) <= tick <= high])
     grid[0, 0].set_xlim(low, high)
     for axes in grid.flat:
@@ -90,8 +95,10 @@ def panels(
     return figure, list(grid.flat)
 
 
-def draw_estimates(axes: Axes, sweep: Sweep, table: pd.DataFrame, empty: str = NO_PLAN) -> None:
-    """Draw each objective's curve and band from a table of `statistics`, from 0 upwards."""
+def draw_estimates(
+    axes: Axes, sweep: Sweep, table: pd.DataFrame, empty: str = NO_PLAN, signed: bool = False
+) -> None:
+    """Draw each objective's curve and band from a `statistics` table; below 0 only if `signed`."""
     for objective in in_order(table["objective"]):
         draw_curve(axes, sweep, table[table["objective"] == objective], OBJECTIVES[objective])
     values = table["value"].dropna().to_numpy(float)
@@ -100,9 +107,10 @@ def draw_estimates(axes: Axes, sweep: Sweep, table: pd.DataFrame, empty: str = N
         return
     # The interval of two or three cells can be many times the mean: it must not flatten the curves.
     low, high = min(0.0, values.min()), max(0.0, values.max())
-    reach = 0.5 * (high - low) or 1.0
-    top = min(max(high, table["high"].max()), high + reach) if high > low else reach
-    bottom = max(min(low, table["low"].min()), low - reach) if low < 0 else 0.0
+    reach = 0.5 * (high - low)
+    top = min(max(high, table["high"].max()), high + reach)
+    bottom = max(min(low, table["low"].min()), low - reach) if signed else 0.0
+    top = max(top, bottom + LEAST_SPAN)
     axes.set_ylim(bottom - 0.03 * (top - bottom), top + 0.06 * (top - bottom))
 
 

@@ -25,6 +25,7 @@ from peakran.report.style import GREY, INK, OBJECTIVES, add_footer
 from peakran.study import statistics
 
 SAME_CELLS = "Means over the n cells in which every objective has a plan."
+NO_PAIR = "No cell has both a PTF plan and a baseline's plan"
 WAYS = {"dl": "downlink", "ul": "uplink"}
 # Neither blue nor orange, which belong to the objectives.
 BOTTLENECKS = {
@@ -65,7 +66,7 @@ def gain_figure(sweep: Sweep) -> Figure:
     paired = statistics.on_same_cells(sweep.rows, ["peak", *baselines[:1]])
     for axes, (way, name) in zip(grid, WAYS.items(), strict=True):
         table = statistics.gains(sweep.rows, f"peak_{way}_mbps")
-        draw_estimates(axes, sweep, table, "No cell has both a PTF plan and a baseline's plan")
+        draw_estimates(axes, sweep, table, NO_PAIR, signed=True)
         if not table.empty:
             axes.axhline(0, color=GREY, linewidth=0.6, zorder=1.5)
             write_counts(axes, sweep, paired, columns=2)
@@ -125,7 +126,7 @@ def feasibility_figure(sweep: Sweep) -> Figure:
     note = (
         f"Left: of all n cells; {undecided} of {len(sweep.rows)} solves ended with neither a plan "
         "nor a proof that none exists. Right: the median and the worst gap to the bound, "
-        "over the n cells with a plan and a bound."
+        "over all of an objective's plans; n counts the cells with any."
     )
     add_footer(figure, [*_handles(sweep), worst], note)
     return figure

@@ -10,7 +10,7 @@ from peakran.report.style import INK
 
 SIZE_PT = 5.5
 MAX_CHARACTERS = 18
-CLEARANCE_PT = 4.0
+CLEARANCE_PT = 4.8
 SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 
 
@@ -27,7 +27,7 @@ def write_labels(
     markers = axes.transData.transform(points) * to_pt
     lines = axes.transData.transform(inked) * to_pt
     low, high = axes.bbox.get_points() * to_pt
-    centres, halves = markers, np.full(markers.shape, CLEARANCE_PT - 1.5)
+    centres, halves = markers, np.full(markers.shape, CLEARANCE_PT - 2)
     for rank, (name, point, marker) in enumerate(zip(names, points, markers, strict=True)):
         text = _shortened(name)
         half = np.array([0.33 * len(text), 0.5]) * SIZE_PT

@@ -27,7 +27,7 @@ def choose_cell(data: StudyData, settings: FigureSettings) -> tuple[int, str]:
         return settings.layout_cell, "the one named in figures.layout_cell"
     median = median_gain_cell(data.solves, data.budget, data.demand)
     if median is not None:
-        return median, "the one with the median gain of PTF over MTF in downlink peak rate"
+        return median, "the one with PTF's median gain in downlink peak"
     planned = [cell for (cell, _), plan in data.plans.items() if plan.stations]
     if planned:
         return min(planned), "the first with a plan"

@@ -41,8 +41,9 @@ def map_figure(data: StudyData, chosen: int) -> Figure:
         handles.append(axes.add_patch(patch))
         if few or index == chosen:
             tag = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0.4}
+            layer = 3.1 if index == chosen else 3
             x, y = corners[:-1].mean(axis=0)
-            axes.text(x, y, str(index), ha="center", va="center", size=7, bbox=tag)
+            axes.text(x, y, str(index), ha="center", va="center", size=7, bbox=tag, zorder=layer)
     donors = [cell.sites.loc[cell.sites["donor"], ["x", "y"]] for cell in data.cells.values()]
     stars = axes.plot(*view.project(np.concatenate(donors)).T, "*", label="Donor", zorder=4)[0]
     stars.set(markersize=10 if few else 6, mfc="white", mec=INK, mew=0.7)

@@ -96,8 +96,8 @@ def _ruler(
     """An axis from `start` to `end`, with its numbers and label on the side `outwards`."""
     low, high = span
     values = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
-    # The ends stay bare: there the next ruler's numbers begin.
-    values = values[(values > low + 0.06 * (high - low)) & (values <= high)]
+    # The start stays bare: two rulers meet there.
+    values = values[(values > low + 0.02 * (high - low)) & (values <= high)]
     marks = start + np.outer((values - low) / (high - low), end - start)
     axes.plot(*np.transpose([start, end]), color=INK, linewidth=0.6, zorder=2)
     axes.plot(*marks.T, color=INK, linestyle="", marker="+", markersize=3, mew=0.6, zorder=2)
