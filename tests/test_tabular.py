@@ -100,6 +100,8 @@ def test_formatted_numbers_read_back():
     ("data", "message"),
     [
         ("id,y\na,1\n", "row 1: has no column x; the header has: id, y"),
+        ("", "is empty; it needs a header with id, x"),
+        ("id,x\na,1\nb,2.5\nTotal,3.5\n", "row 4: is a row of totals"),
         ("id,x,X\na,1,2\n", "more than one column x"),
         ("id,x\na,1\nb,1,5\n", "row 3: has 3 fields"),
         ('id,x\na,1\n"b,2\nc,3\n', "row 3: is not valid CSV"),
@@ -113,6 +115,11 @@ def test_formatted_numbers_read_back():
 def test_broken_files_are_refused_with_the_cause(tmp_path, data, message):
     with pytest.raises(InputError, match=message):
         read_table(saved(tmp_path, data), ("id", "x"), max_rows=100)
+
+
+def test_a_site_may_be_called_total(tmp_path):
+    (ids, _), _ = load(saved(tmp_path, "id,x\na,1\nb,2.5\nTotal,2\n"), ("id", "x"))
+    assert ids == ["a", "b", "Total"]
 
 
 def test_a_missing_file_or_a_folder_is_named(tmp_path):

@@ -16,7 +16,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ _DELIMITERS = ",;\t|"
 _BLANKS = " \t\n\r\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _TRUE = {"true", "t", "yes", "y", "1", "1.0", "1,0", "x", "wahr", "vrai", "vero", "verdadero"}
 _FALSE = {"false", "f", "no", "n", "0", "0.0", "0,0", "", "falsch", "faux", "falso"}
+_TOTAL = re.compile(r"(grand |sub)?(totale?|sum(me)?|gesamt):?", re.IGNORECASE)
 _NO_NUMBER = {"", "na", "n/a", "nan", "null"}
 
 _Row = tuple[int, Sequence[Any]]
@@ -102,8 +103,8 @@ class Table:
 def read_table(path: Path, required: Sequence[str], max_rows: int | None = None) -> Table:
     """Read a table, whatever its suffix. The header is the first row with the required columns.
 
-    Column names are lower-cased, with `_` for spaces and hyphens. Empty rows are left out, and an
-    empty file is a table without rows. Rows are numbered as an editor or a spreadsheet shows them;
+    Column names are lower-cased, with `_` for spaces and hyphens. Empty rows are left out.
+    Rows are numbered as an editor or a spreadsheet shows them;
     those of a Parquet file from 1.
     """
     magic = read_bytes(path, 4)
@@ -271,13 +272,24 @@ def _matches(cells: Sequence[Any], required: Sequence[str]) -> int:
     return len({column_name(cell) for cell in cells} & set(required))
 
 
+def _is_total(rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether the last row is labelled as a total and, in some column, is the sum of the rest."""
+    if not any(_TOTAL.fullmatch(_text(cell)) for cell in rows[-1]):
+        return False
+    for column in zip_longest(*rows):
+        *values, last = (min(readings(_text(cell)).values(), default=0.0) for cell in column)
+        if last and math.isclose(sum(values), last, rel_tol=1e-4):
+            return True
+    return False
+
+
 def _below_header(
     source: str, rows: Iterable[_Row], required: Sequence[str], max_rows: int | None
 ) -> pd.DataFrame:
     filled = _filled(rows)
     head = list(islice(filled, HEADER_SEARCH_ROWS))
     if not head:
-        return pd.DataFrame(columns=list(required))
+        raise InputError(f"{source}: is empty; it needs a header with {', '.join(required)}")
     at = max(range(len(head)), key=lambda index: _matches(head[index][1], required))
     names = [column_name(cell) for cell in head[at][1]]
     _check_header(f"{source}, row {head[at][0]}", names, required)
@@ -292,6 +304,8 @@ def _below_header(
             if any(_text(cell) for cell in cells[len(names) :])
         ],
     )
+    if len(body) > 2 and _is_total([cells for _, cells in body]):
+        raise InputError(f"{source}, row {body[-1][0]}: is a row of totals; remove it")
     columns = {
         name: [cells[index] if index < len(cells) else None for _, cells in body]
         for index, name in enumerate(names)

@@ -97,7 +97,9 @@ def test_a_missing_column_is_listed_for_every_table(tmp_path):
 
 
 def test_link_tables_may_be_empty(tmp_path):
-    cell = read_cell(folder_with(tmp_path, backhaul="from,to,mbps\n", access=""))
+    cell = read_cell(
+        folder_with(tmp_path, backhaul="from,to,mbps\n", access=",".join(COLUMNS["access"]))
+    )
     write_cell(cell, tmp_path / "copy")
     again = read_cell(tmp_path / "copy")
     assert again.backhaul.empty and tuple(again.access) == COLUMNS["access"]

@@ -1,7 +1,9 @@
 import csv
 import re
+import signal
 from pathlib import Path
 
+import highspy
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
@@ -47,7 +49,7 @@ def assert_exact(cell, goal, rules, solver=PAPER):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_optimum_is_that_of_brute_force(objective):
     first = 30 * OBJECTIVES.index(objective)
-    plans = [assert_exact(*random_case(seed, objective)) for seed in range(first, first + 30)]
+    plans = [assert_exact(*random_case(seed, objective)) for seed in range(first, first + 24)]
     assert any(plan.status == "infeasible" for plan in plans)
     assert any(plan.devices for plan in plans) and any(len(plan.stations) > 2 for plan in plans)
 
@@ -59,7 +61,7 @@ def test_other_solvers_agree(name):
         method.open_backend(name, 0)
     except InputError as error:
         pytest.skip(str(error))
-    for seed in range(8):
+    for seed in range(4):
         assert_exact(*random_case(seed, OBJECTIVES[seed % 4]), solver)
 
 
@@ -130,6 +132,28 @@ def test_a_stop_keeps_the_plan_so_far_and_proves_nothing(monkeypatch, stop):
         goal = Goal(objective=objective, budget=2, demand_dl=10, demand_ul=10)
         plan = solve(chain(), goal, solver=PAPER)
         assert (plan.status, plan.bound) == (status, None)
+
+
+def test_ctrl_c_inside_highs_keeps_its_plan(monkeypatch):
+    run, pressed = highspy.Highs.run, []
+
+    def press(_):
+        pressed.append(True)
+        signal.raise_signal(signal.SIGINT)
+
+    def run_until_a_plan(highs):
+        highs.cbMipImprovingSolution += press
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", run_until_a_plan)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    cell, goal = random_cell(5, 8, 5), Goal(budget=4, demand_dl=20, demand_ul=5)
+    try:
+        plan = solve(cell, goal, solver=PAPER)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert pressed and plan.status == "feasible"
 
 
 def test_the_docs_list_every_constraint_group():

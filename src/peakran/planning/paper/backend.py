@@ -2,8 +2,11 @@
 
 import logging
 import math
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,8 +28,9 @@ _GAP_OPTIONS = {
     "xpress": "miprelstop",
     "appsi_highs": "mip_rel_gap",
 }
-_SEED_OPTIONS = {"highs": "random_seed", "scip_direct": "randomization/randomseedshift"}
+_SEED_OPTIONS = {"highs": "random_seed", "scip_persistent": "randomization/randomseedshift"}
 _ABSOLUTE_GAP = 1e-9
+_USUAL_GAP = 1e-4  # where solvers stop unless they are told otherwise
 _SOLVERS_INFINITY = 1e19
 
 
@@ -45,7 +49,7 @@ Backend = Callable[[Any, float, float], Run]  # model, relative gap, deadline
 
 def open_backend(name: str, seed: int) -> Backend:
     """The solver of that name, or an error if Pyomo does not know it or cannot find it."""
-    current = "scip_direct" if name == "scip" else name
+    current = "scip_persistent" if name == "scip" else name
     # Pyomo logs a traceback for each solver that it cannot find.
     with LoggingIntercept(level=logging.CRITICAL, module="pyomo"):
         if current in SolverFactory and SolverFactory(current).available():
@@ -72,6 +76,22 @@ def _finite(bound: Any) -> float | None:
     return float(bound) if bound is not None and abs(bound) < _SOLVERS_INFINITY else None
 
 
+@contextmanager
+def _cancel_on_ctrl_c(solver: Any) -> Iterator[None]:
+    """A KeyboardInterrupt inside HiGHS's callbacks would lose its plan, so ask it to stop."""
+    on_main = threading.current_thread() is threading.main_thread()
+    if not on_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: solver._solver_model.cancelSolve())
+    try:
+        # Pyomo warns that it does not know the status of a cancelled solve.
+        with LoggingIntercept(level=logging.ERROR, module=type(solver).__module__):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def _run_current(name: str, seed: int, model: Any, gap: float, deadline: float) -> Run:
     solver = SolverFactory(name)
     options: dict[str, Any] = {}
@@ -83,16 +103,17 @@ def _run_current(name: str, seed: int, model: Any, gap: float, deadline: float) 
         options = {"threads": 1, "warmstart_discrete_vars": True}
     if solver.is_persistent():
         solver.set_instance(model)  # slow, so it comes before the time left is read
-    results = solver.solve(
-        model,
-        rel_gap=gap,
-        abs_gap=_ABSOLUTE_GAP,
-        time_limit=_seconds_left(deadline),
-        solver_options={_SEED_OPTIONS[name]: seed} if name in _SEED_OPTIONS else {},
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        **options,
-    )
+    with _cancel_on_ctrl_c(solver) if name == "highs" else nullcontext():
+        results = solver.solve(
+            model,
+            rel_gap=gap,
+            abs_gap=_ABSOLUTE_GAP,
+            time_limit=_seconds_left(deadline),
+            solver_options={_SEED_OPTIONS[name]: seed} if name in _SEED_OPTIONS else {},
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            **options,
+        )
     ending = results.termination_condition
     if ending == TerminationCondition.error:
         raise InputError(f"the MILP solver {name!r} failed on this model; try another one")
@@ -105,16 +126,17 @@ def _run_current(name: str, seed: int, model: Any, gap: float, deadline: float) 
     found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
     if found:
         results.solution_loader.load_vars()
-    # Solvers catch Ctrl-C themselves, and Pyomo has no name for that ending in HiGHS.
+    # Pyomo reports a solve that Ctrl-C has stopped as unknown.
     interrupted = ending in (TerminationCondition.interrupted, TerminationCondition.unknown)
     return Run(found, _finite(results.objective_bound), interrupted=interrupted)
 
 
 def _run_older(name: str, model: Any, gap: float, deadline: float) -> Run:
     solver = pyo.SolverFactory(name)
-    for prefix, option in _GAP_OPTIONS.items():
-        if name.startswith(prefix):
-            solver.options[option] = gap
+    if option := next((o for key, o in _GAP_OPTIONS.items() if name.startswith(key)), None):
+        solver.options[option] = gap
+    else:
+        gap = max(gap, _USUAL_GAP)
     if name.endswith("_persistent"):
         solver.set_instance(model)
     left = _seconds_left(deadline)
@@ -133,9 +155,10 @@ def _run_older(name: str, model: Any, gap: float, deadline: float) -> Run:
         raise InputError(f"the solver {name!r} does not solve integer programs")
     bound = _finite(results.problem[0].lower_bound) if found else None
     if bound is not None:
-        # Some call a solution within the gap optimal, and give its value as the bound.
+        # Some give their solution's value as the bound, though they stopped short of a proof.
         value = pyo.value(model.objective)
-        bound = min(bound, value - gap * abs(value)) if bound >= value - 1e-6 else bound
+        if bound >= value - 1e-6:
+            bound = value - gap * abs(value) if ending == endings.optimal else None
     return Run(found, bound)
 
 
