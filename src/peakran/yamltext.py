@@ -26,6 +26,8 @@ _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
 
 def parse(text: str, source: str) -> tuple[Any, list[str]]:
     """The text's value, or None if it is not YAML, and all the problems that were found."""
+    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(^|(?<=[:-]))[ \xa0]+", lambda run: " " * len(run[0]), text)
     try:
         loader = _Loader(text)
         root = loader.get_single_node()

@@ -1,0 +1,137 @@
+"""Which keys a change reaches. No job runs here."""
+
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from peakran.config import load_settings
+from peakran.errors import InputError
+from peakran.pipeline import Pipeline
+from peakran.stages.job import Job, run
+from peakran.study.keys import PACKAGE, code_files
+
+STAGES = ("map", "cells", "blockage", "capacities", "solves", "tables", "figures", "publish")
+LAST = {"tables", "figures", "publish"}
+FROM_SOLVES = {"solves", *LAST}
+FROM_CAPACITIES = {"capacities", *FROM_SOLVES}
+FROM_MAP = {"map", "cells", *FROM_CAPACITIES}
+
+
+@pytest.fixture(autouse=True)
+def in_a_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.geojson", "copy.geojson"):
+        Path(name).write_text("buildings")
+
+
+def pipeline(*overrides):
+    return Pipeline(load_settings([], ["map={file: a.geojson}", *overrides], study=True))
+
+
+def keys(*overrides):
+    study = pipeline(*overrides)
+    stages = vars(study) | {"solves": study.solves["peak"]}
+    return {name: stages[name].key for name in STAGES}
+
+
+def changed(before, after):
+    return {name for name in STAGES if before[name] != after[name]}
+
+
+@pytest.mark.parametrize(
+    ("override", "stages"),
+    [
+        ("cells={radius_m: 150, count: 6.0}", set()),
+        ("sweeps={budget: [10, 7, 4.0], objectives: [peak, mean]}", set()),
+        ("figures={dpi: 90}", {"figures", "publish"}),
+        ("cells={count: 7}", LAST),
+        ("sweeps={objectives: [peak]}", LAST),
+        ("map={file: copy.geojson}", LAST),
+        ("map={timeout_s: 5}", LAST),
+        ("sweeps={budget: [4, 5, 7, 10]}", FROM_SOLVES),
+        ("solver={effort: 2}", FROM_SOLVES),
+        ("planning={node_price: 2}", FROM_SOLVES),
+        ("devices={ris: {price: 0.2}}", FROM_SOLVES),
+        ("devices={ris: {array: [50, 50]}}", FROM_CAPACITIES),
+        ("devices={ncr: null}", FROM_CAPACITIES),
+        ("radio={self_blockage_db: 10}", FROM_CAPACITIES),
+        ("blockage={density_per_m2: 0.004}", {"blockage", *FROM_CAPACITIES}),
+        ("cells={seed: 1}", {"cells", *FROM_CAPACITIES}),
+        ("heights={node_m: 7}", {"cells", "blockage", *FROM_CAPACITIES}),
+        ("map={default_height_m: 9}", FROM_MAP),
+    ],
+)
+def test_a_setting_reaches_exactly_the_stages_that_it_affects(override, stages):
+    assert changed(keys(), keys(override)) == stages
+
+
+def test_a_maps_content_counts_and_its_time_does_not():
+    before = keys()
+    Path("a.geojson").write_text("buildings")
+    assert keys() == before
+    Path("a.geojson").write_text("Buildings")
+    assert changed(before, keys()) == FROM_MAP
+
+
+@pytest.mark.parametrize(
+    ("module", "stages"),
+    [
+        ("config.py", set()),
+        ("pipeline.py", set()),
+        ("city/buildings.py", {"map"}),
+        ("cells/draw.py", {"cells"}),
+        ("radio/tables.py", {"capacities"}),
+        ("planning/solve.py", {"solves"}),
+        ("planning/paper/method.py", {"solves"}),
+        ("report/figures.py", {"figures"}),
+        ("files.py", set(STAGES)),
+    ],
+)
+def test_which_stages_hash_a_module(module, stages):
+    users = {name for name in STAGES if PACKAGE / module in code_files(f"peakran.stages.{name}")}
+    assert users == stages
+
+
+def imported_by(module):
+    script = f"import sys, json, {module}; print(json.dumps(list(sys.modules)))"
+    return json.loads(subprocess.check_output([sys.executable, "-c", script]))
+
+
+@pytest.mark.parametrize("stage", ["capacities", "figures"])
+def test_static_analysis_finds_all_that_python_imports(stage):
+    module = f"peakran.stages.{stage}"
+    hashed = {
+        ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+        for file in code_files(module)
+    }
+    assert {name for name in imported_by(module) if name.startswith("peakran")} <= hashed
+
+
+def test_the_snakefile_imports_nothing_heavy():
+    assert not {"numpy", "pandas", "numba", "pyomo"} & set(imported_by("peakran.pipeline"))
+
+
+def test_users_text_reaches_a_job_as_typed():
+    credit = """it's "$HOME" `x` {cell}; ©"""
+    stage = pipeline(f"map={json.dumps({'credit': credit})}").map
+    assert json.loads(shlex.split(stage.command(1))[-1])["settings"]["map"]["credit"] == credit
+
+
+def test_a_job_refuses_to_file_new_code_under_an_old_key():
+    with pytest.raises(InputError, match="changed during the run"):
+        run(Job("blockage", "key", "earlier code", {}, {}, Path("out")))
+    assert not Path("out").exists()
+
+
+def test_only_unfinished_solves_wait_for_the_compiler():
+    study = pipeline()
+    stage = study.solves["peak"]
+    stage.folder(0).mkdir(parents=True)
+    for file in stage.outputs(0):
+        Path(file).touch()
+    assert not study.needs_compiler(stage.key, "0")
+    assert study.needs_compiler(stage.key, "1")
