@@ -77,9 +77,7 @@ def measure(path: str) -> dict[str, float]:
 
 
 def main(formats: list[str]) -> int:
-    print(
-        "| Format | 20,000 buildings | 200,000 (target 60 s, 3 GB) | Time ratio | One too many, refused in |"
-    )
+    print("| Format | 20,000 buildings | 200,000 (target 60 s, 3 GB) | Time ratio | Refused in |")
     print("|---|---|---|---|---|")
     towns, missed = [town(count) for count in SIZES], False
     with tempfile.TemporaryDirectory() as folder:

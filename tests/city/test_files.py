@@ -40,12 +40,10 @@ def through_file(frame, folder, **settings):
 
 def osm_elements():
     """The courtyard block is a relation whose outer ring comes in two ways."""
-    nodes, others = [], []
+    ids, others = {}, []
 
     def way(points, **tags):
-        refs = list(range(len(nodes) + 1, len(nodes) + 1 + len(points)))
-        for ref, (lon, lat) in zip(refs, points, strict=True):
-            nodes.append({"type": "node", "id": ref, "lon": lon, "lat": lat})
+        refs = [ids.setdefault(point, len(ids) + 1) for point in points]
         others.append({"type": "way", "id": len(others) + 1, "nodes": refs, "tags": tags})
 
     block, *houses = town().to_crs(4326).geometry
@@ -58,6 +56,7 @@ def osm_elements():
     roles = enumerate(("outer", "outer", "inner"), start=1)
     members = [{"type": "way", "ref": ref, "role": role} for ref, role in roles]
     tags = {"type": "multipolygon", "building": "yes", "height": "10"}
+    nodes = [{"type": "node", "id": k, "lon": lon, "lat": lat} for (lon, lat), k in ids.items()]
     return [*nodes, *others, {"type": "relation", "id": 1, "members": members, "tags": tags}]
 
 
@@ -123,6 +122,7 @@ def files(tmp_path_factory):
     (folder / "a.osm.gz").write_bytes(gzip.compress((folder / "a.osm").read_bytes()))
     with osmium.SimpleWriter(folder / "a.osm.pbf") as writer:
         osmium.apply(str(folder / "a.osm"), writer)
+    gpd.read_file(folder / "a.osm", layer="multipolygons").to_file(folder / "from-osm.gpkg")
     (folder / "a.city.json").write_text(json.dumps(cityjson(), indent=1))
     header = {**cityjson(), "CityObjects": {}, "vertices": []}
     feature = {**cityjson(), "type": "CityJSONFeature"}
@@ -133,6 +133,7 @@ def files(tmp_path_factory):
 NAMES = [
     *("a.geojson", "a.gpkg", "a.fgb", "a.shp", "a.zip", "a.parquet", "bom.json", "overpass.json"),
     *("a.osm", "josm.osm", "a.osm.gz", "a.osm.pbf", "a.city.json", "a.city.jsonl"),
+    "from-osm.gpkg",
 ]
 
 
@@ -191,6 +192,22 @@ def test_an_incomplete_outline_is_counted_not_closed(tmp_path):
     (tmp_path / "cut.osm").write_text(osm_xml(elements))
     summary = load(tmp_path / "cut.osm").attrs["summary"]
     assert (summary["buildings"], summary["without_footprint"]) == (2, 1)
+
+
+def test_xml_with_inline_coordinates_and_a_deleted_way(tmp_path):
+    def nds(ring):
+        return "".join(f'<nd lon="{lon}" lat="{lat}"/>' for lon, lat in ring.coords)
+
+    block, house, shed = town().to_crs(4326).geometry
+    tag = '<tag k="building" v="yes"/>'
+    (tmp_path / "geom.osm").write_text(
+        f'<osm><way id="1">{nds(house.exterior)}{tag}</way>'
+        f'<way id="2" action="delete">{nds(shed.exterior)}{tag}</way><relation id="1">'
+        f'<member type="way" ref="3" role="outer">{nds(block.exterior)}</member>'
+        f'<member type="way" ref="4" role="inner">{nds(block.interiors[0])}</member>'
+        f"{tag}</relation></osm>"
+    )
+    assert load(tmp_path / "geom.osm").area.tolist() == pytest.approx([200, 800])
 
 
 def test_every_feature_is_used_or_counted(tmp_path):

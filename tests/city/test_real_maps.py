@@ -45,7 +45,7 @@ def test_boston_against_libosmium(shared):
     ]
     found = load(path)
     built = gpd.GeoSeries(shapes, crs=4326).to_crs(found.crs).union_all()
-    # One courtyard of the John Adams Courthouse is not in the file, so libosmium drops the building.
+    # One courtyard of the John Adams Courthouse is not in the file, so libosmium drops it all.
     courthouse = found.area.between(5200, 5300) & (found.intersection(built).area < 100)
     assert courthouse.sum() == 1
     assert found[~courthouse].union_all().symmetric_difference(built).area < 0.001 * built.area

@@ -10,7 +10,7 @@ import warnings
 import zipfile
 import zlib
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.parsers import expat
 
 import geopandas as gpd
 import pyarrow as pa
@@ -42,7 +42,7 @@ BROKEN = (
     EOFError,
     NotImplementedError,
     RecursionError,
-    ElementTree.ParseError,
+    expat.ExpatError,
     zipfile.BadZipFile,
     zlib.error,
     pa.ArrowException,
@@ -156,6 +156,7 @@ def _read_gdal(path: Path, settings: MapSettings, credit: str = "") -> Footprint
     if suffix == ".gpkg":
         layers = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
         areas = [name for name, kind in layers.items() if not re.search("Point|Line", kind)]
+        areas = [name for name in areas if "Polygon" in layers[name]] or areas
         if not areas:
             raise InputError("has no layer of polygons")
         layer = _choose_layer(list(layers) if settings.layer else areas, settings.layer)
@@ -167,6 +168,11 @@ def _read_gdal(path: Path, settings: MapSettings, credit: str = "") -> Footprint
         frame = pyogrio.read_dataframe(path, layer=layer, force_2d=True, on_invalid="fix")
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError("has no geometry")
+    if "other_tags" in frame:  # where GDAL and QGIS put most of OpenStreetMap's tags
+        tags = frame["other_tags"].astype("string")
+        for key in sorted(set(osm.TAGS) - set(frame.columns)):
+            frame[key] = tags.str.extract(f'"{key}"=>"([^"]*)"', expand=False)
+        credit = credit or OSM_CREDIT
     return Footprints(frame, credit)
 
 

@@ -7,7 +7,7 @@ files building parts as lines, and libosmium's assembler drops rings that cross 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
+from xml.parsers import expat
 
 import geopandas as gpd
 import osmium
@@ -113,46 +113,51 @@ def _multipolygon(outer: list[Line], inner: list[Line]) -> shapely.Geometry | No
 
 
 def _xml_elements(path: Path) -> Iterator[Element]:
-    events = ElementTree.iterparse(path, events=("start", "end"))
-    _, root = next(events)
-    if root.tag != "osm":
-        raise InputError(f"is XML, but not OpenStreetMap's: it starts with <{root.tag}>")
-    for event, item in events:
-        if event == "start":
-            continue
-        if item.tag == "remark":
-            check_remark(item.text)
-        if item.tag not in ("node", "way", "relation"):
-            continue
-        if item.get("action") != "delete" and item.get("visible") != "false":
-            yield _xml_element(item)
-        root.clear()
+    """Stream the file through expat: building a tree of it takes several times as long."""
+    parser = expat.ParserCreate()
+    elements: list[Element] = []
+    remark: list[str] = []
+    line: Element = {}  # the way or member that an <nd> belongs to
+
+    def start_root(name: str, _: dict[str, str]) -> None:
+        if name != "osm":
+            raise InputError(f"is XML, but not OpenStreetMap's: it starts with <{name}>")
+        parser.StartElementHandler = start
+
+    def start(name: str, given: dict[str, str]) -> None:
+        nonlocal line
+        if name == "nd":
+            if "lon" in given or "geometry" in line:  # Overpass's `out geom` writes coordinates
+                gap = [None] * len(line.get("nodes", ()))
+                line.setdefault("geometry", gap).append(_xml_place(given))
+            else:
+                line.setdefault("nodes", []).append(int(given.get("ref", 0)))
+        elif name in ("node", "way", "relation"):
+            line = {"type": name, "id": int(given["id"]), **_xml_place(given)}
+            if given.get("action") == "delete" or given.get("visible") == "false":
+                line["deleted"] = True
+            elements.append(line)
+        elif name == "tag" and elements:
+            elements[-1].setdefault("tags", {})[given["k"]] = given["v"]
+        elif name == "member":
+            line = {**given, "ref": int(given["ref"])}
+            elements[-1].setdefault("members", []).append(line)
+        elif name == "remark":
+            parser.CharacterDataHandler = remark.append
+
+    parser.StartElementHandler = start_root
+    with path.open("rb") as file:
+        while block := file.read(1 << 14):
+            parser.Parse(block)
+            yield from (element for element in elements[:-1] if "deleted" not in element)
+            del elements[:-1]  # the last may go on in the next block
+    parser.Parse(b"", True)
+    check_remark("".join(remark).strip())
+    yield from (element for element in elements if "deleted" not in element)
 
 
-def _xml_element(item: ElementTree.Element) -> Element:
-    element: Element = {"type": item.tag, "id": int(item.attrib["id"]), **_xml_place(item)}
-    if len(item):
-        element["tags"] = {tag.get("k"): tag.get("v") for tag in item.findall("tag")}
-    if item.tag == "way":
-        element["nodes"] = [int(nd.get("ref", 0)) for nd in item.findall("nd")]
-        element["geometry"] = _xml_geometry(item)
-    elif item.tag == "relation":
-        element["members"] = [
-            {**member.attrib, "ref": int(member.attrib["ref"]), "geometry": _xml_geometry(member)}
-            for member in item.findall("member")
-        ]
-    return element
-
-
-def _xml_place(item: ElementTree.Element) -> dict[str, float]:
-    lon, lat = item.get("lon"), item.get("lat")
-    return {"lon": float(lon), "lat": float(lat)} if lon and lat else {}
-
-
-def _xml_geometry(item: ElementTree.Element) -> list[dict[str, float]]:
-    """The coordinates that Overpass's `out geom` writes into a way."""
-    places = [_xml_place(nd) for nd in item.findall("nd")]
-    return places if any(places) else []
+def _xml_place(given: dict[str, str]) -> dict[str, float]:
+    return {"lon": float(given["lon"]), "lat": float(given["lat"])} if "lon" in given else {}
 
 
 def _pbf_elements(path: Path, limit: int) -> Iterator[Element]:
