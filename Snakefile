@@ -13,3 +13,10 @@ rule all:
 include: "workflow/rules/scene.smk"
 include: "workflow/rules/solves.smk"
 include: "workflow/rules/results.smk"
+
+
+onsuccess:
+    for warning in study.warnings():
+        logger.warning(f"warning: {warning}")
+    if study.stamp.exists():
+        logger.info(f"The results are in {study.stamp.parent.resolve()}")

@@ -168,6 +168,18 @@ class Pipeline:
         """Whether these settings were published, and a file has gone or changed since."""
         return self.stamp.exists() and not is_intact(self.stamp)
 
+    def warnings(self) -> list[str]:
+        """What casts doubt on the results, and would otherwise stay unread in a job's log."""
+        record = self.map.folder() / PROVENANCE
+        found = json.loads(record.read_bytes())["summary"]["warnings"] if record.exists() else []
+        fitted, used = self.settings.blockage.frequency_ghz, self.settings.radio.frequency_ghz
+        if fitted != used:
+            found.append(
+                f"blockage is fitted at {fitted:g} GHz and the radio works at {used:g} GHz: "
+                "set blockage.frequency_ghz too"
+            )
+        return found
+
 
 def _map_stage(section: dict[str, Any]) -> Stage:
     values = {key: value for key, value in section.items() if key != "file"}

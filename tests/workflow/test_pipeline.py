@@ -135,3 +135,12 @@ def test_only_unfinished_solves_wait_for_the_compiler():
         Path(file).touch()
     assert not study.needs_compiler(stage.key, "0")
     assert study.needs_compiler(stage.key, "1")
+
+
+def test_the_maps_warnings_and_a_fit_at_another_carrier_are_passed_on():
+    assert pipeline().warnings() == []
+    study = pipeline("radio={frequency_ghz: 39}")
+    study.map.folder().mkdir(parents=True)
+    (study.map.folder() / "provenance.json").write_text('{"summary": {"warnings": ["assumed"]}}')
+    of_the_map, of_the_carrier = study.warnings()
+    assert of_the_map == "assumed" and "blockage.frequency_ghz" in of_the_carrier
