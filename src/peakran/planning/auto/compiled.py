@@ -1,4 +1,4 @@
-"""Numba's compiler, with a cache that an edit to any module of this package renews."""
+"""Numba's compiler, with a cache that an edit to any compiled module, or to their data, renews."""
 
 import hashlib
 import os
@@ -14,8 +14,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _cache_folder() -> Path:
     # Numba watches a function's own file only, and would keep stale copies of what it calls.
     package = Path(__file__).parent
-    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    digest = hashlib.sha256(b"".join(code for code in sources if b"@kernel" in code)).hexdigest()
+    sources = [
+        path.read_bytes()
+        for path in sorted(package.rglob("*.py"))
+        if path.name in ("problem.py", "frame.py") or b"@kernel" in path.read_bytes()
+    ]
+    digest = hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).hexdigest()
     if os.access(package, os.W_OK) and not os.environ.get("NUMBA_CACHE_DIR"):
         return package / "__pycache__" / f"numba-{digest[:16]}"
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")

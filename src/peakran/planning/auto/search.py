@@ -17,6 +17,7 @@ class Search:
         self.a, self.aim = a, aim
         self.elite: list[tuple[float, Layout]] = []
         self.runs = 0
+        self._moves = 2 * a.sites * a.users * min(a.users, 30)
         self._random = np.random.default_rng(seed)
         self._scratch = scratch(a), scratch(a)
         dice = self._random.integers(2**63, size=1, dtype=np.uint64)
@@ -43,20 +44,20 @@ class Search:
     def layout(self) -> Layout | None:
         return self.elite[0][1] if self.elite else None
 
-    def step(self, moves: int) -> None:
-        """One run. Most start afresh at first; later, every other one reheats a good layout."""
+    def step(self) -> float:
+        """One run: afresh at first, later every other one from a good layout. Gives its work."""
         self.runs += 1
+        moves = self._moves * min(8, 2 + self.runs // 4)
         if self.elite and self.runs > 4 and self.runs % 2:
             rank = self._random.integers(1 + self._random.integers(len(self.elite)))
-            self._run(self.elite[rank][1], moves, hot=self._random.uniform(0.015, 0.08))
-        else:
-            self._run(self._fresh(), moves, hot=0.25)
+            return self._run(self.elite[rank][1], moves, hot=self._random.uniform(0.015, 0.08))
+        return self._run(self._fresh(), moves, hot=0.25)
 
-    def polish(self, layout: Layout, moves: int) -> None:
+    def polish(self, layout: Layout) -> float:
         """Improve a layout from elsewhere. It may break limits, and lack unused sites' arcs."""
-        self._run(Layout(self._spanning(layout.arc), layout.row), moves, hot=0.015)
+        return self._run(Layout(self._spanning(layout.arc), layout.row), self._moves, hot=0.015)
 
-    def _run(self, start: Layout, moves: int, hot: float) -> None:
+    def _run(self, start: Layout, moves: int, hot: float) -> float:
         current = Layout(start.arc.copy(), start.row.copy())
         best = Layout(start.arc.copy(), start.row.copy())
         limits = np.zeros((4, LIMITS))
@@ -70,6 +71,7 @@ class Search:
             score = anneal(*arguments, moves // 8, cold, cold / 100)
         if np.isfinite(score) and all(abs(score - other) > 1e-9 for other, _ in self.elite):
             self.elite = sorted([*self.elite, (score, best)], key=lambda e: -e[0])[:ELITE]
+        return 3e-4 + moves * (self.a.users + self.a.sites) * 2e-8
 
     def _fresh(self) -> Layout:
         a = self.a

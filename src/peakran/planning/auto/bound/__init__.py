@@ -1,0 +1,1 @@
+"""The peak bound: a Lagrangian relaxation over trees, inside branch and bound."""

@@ -1,0 +1,147 @@
+"""A branch of the search for a bound: what it forbids, what it has bought, and what follows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakran.planning.auto.bound.frame import Flags, Frame
+from peakran.planning.auto.bound.lanes import LANES
+from peakran.planning.auto.problem import TOLERANCE, Arrays, Floats, Ints, cheapest_routes
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Layouts that use only the open rows, arcs and states, and have a node on each bought site."""
+
+    rows: Flags
+    arcs: Flags
+    states: Flags
+    bought: Flags
+    nodes: tuple[int, int]  # the fewest and the most
+    steepness: float = 1.0  # scales the penalty on a station that lacks airtime
+
+
+def whole(a: Arrays) -> Branch:
+    rows, arcs = np.ones(len(a.row_user), bool), np.ones(len(a.arc_head), bool)
+    states = np.ones((a.sites, a.users + 1, a.users + 1), bool)
+    return Branch(rows, arcs, states, np.zeros(a.sites, bool), (0, a.sites - 1))
+
+
+def allowances(a: Arrays, branch: Branch) -> tuple[float, int, float]:
+    """The money and the nodes left beside what is bought, and the money left for devices."""
+    money = a.budget - a.node_price[branch.bought].sum()
+    free = ~branch.bought
+    free[0] = False
+    prices = np.sort(a.node_price[free])
+    bought = int(branch.bought.sum())
+    nodes = min(branch.nodes[1] - bought, int((np.cumsum(prices) <= money).sum()))
+    return money, nodes, money - prices[: max(0, branch.nodes[0] - bought)].sum()
+
+
+def narrowed(a: Arrays, branch: Branch, cutoff: float) -> tuple[Branch, Frame, float] | None:
+    """Close what no layout above the cutoff can use. Gives a quick bound too; None if it is empty."""
+    money, nodes, for_devices = allowances(a, branch)
+    if min(money, nodes, for_devices) < 0:
+        return None
+    tail, head = a.arc_tail[branch.arcs], a.arc_head[branch.arcs]
+    route = cheapest_routes(np.where(branch.bought, 0.0, a.node_price), tail, head)
+    live = (route <= money) & (cheapest_routes(1.0 - branch.bought, tail, head) <= nodes)
+    arcs = branch.arcs & live[a.arc_tail] & live[a.arc_head]
+    mount_open = np.append((a.mount_price <= for_devices) & ~branch.bought[a.mount_site], True)
+    rows = branch.rows & live[a.row_station] & mount_open[a.row_mount]
+    rows &= np.append(a.mount_price, 0.0)[a.row_mount] + route[a.row_station] <= money
+    if (branch.bought & ~live).any() or len(np.unique(a.row_user[rows])) < a.users:
+        return None
+
+    inward, outward = np.full((2, a.sites, 2), np.inf)
+    np.minimum.at(inward, a.arc_head[arcs], a.arc_weight[arcs])
+    np.minimum.at(outward, a.arc_tail[arcs], a.arc_weight[arcs])
+    inward[0] = 0.0
+    access = np.full((a.sites, a.users, 2), np.inf)
+    np.minimum.at(access, (a.row_station[rows], a.row_user[rows]), a.row_weight[rows])
+    access += inward[:, None]
+    relay = inward + outward
+    alone = _alone(access, relay)
+    best = alone.max(axis=0)
+    if best.min() < -TOLERANCE:
+        return None
+
+    lightest = np.minimum(access.min(axis=1), relay)
+    states = branch.states & _fitting(access, relay) & _worthwhile(best, lightest, cutoff)
+    passing = np.add.outer(np.arange(a.users + 1), np.arange(a.users + 1))
+    states[0] &= passing == a.users
+    states[:, 0, 0] = False
+    most = (states * passing).max(axis=(1, 2))
+    if most[0] == 0:
+        return None
+    arcs &= (most[a.arc_head] > 0) & (most[a.arc_tail] > 0)
+    open_arcs = np.flatnonzero(arcs)[np.argsort(a.arc_tail[arcs], kind="stable")]
+    slot, arc_cap = _weak_links(a, open_arcs, inward, outward, lightest)
+    frame = Frame(
+        row_open=rows,
+        state_open=states,
+        most=most,
+        inward=np.minimum(inward, 2.0),
+        outward=np.minimum(outward, 2.0),
+        arcs_from=np.searchsorted(a.arc_tail[open_arcs], np.arange(a.sites + 1)),
+        arc=open_arcs,
+        slot=slot,
+        arc_cap=arc_cap,
+        anchors=_anchors(alone[1:], lightest[1:], most[1:]),
+        slope=branch.steepness * most[:, None] / lightest,
+    )
+    return replace(branch, rows=rows, arcs=arcs, states=states), frame, float(best.sum())
+
+
+def _alone(access: Floats, relay: Floats) -> Floats:
+    """[site, user, direction]: the extra with that station to itself, and the donor at its best."""
+    by_node = np.where(np.isfinite(access[1:]).any(axis=0), relay[0], np.inf)
+    least = np.minimum(access[0], by_node)
+    spare = 1 - least.sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        alone = np.minimum(1 / access - 1, spare / relay[0])
+        alone[0] = (spare + least) / access[0] - 1
+    return np.where(np.isfinite(access) & (spare >= -TOLERANCE), alone, -np.inf)
+
+
+def _fitting(access: Floats, relay: Floats) -> Flags:
+    """The states whose lightest users fit in the station's airtime."""
+    sites, users, _ = access.shape
+    served = np.concatenate([np.zeros((sites, 1, 2)), np.sort(access, axis=1).cumsum(axis=1)], 1)
+    relayed = np.arange(users + 1)[None, :, None] * np.minimum(relay, 2.0)[:, None]
+    fits = (served[:, :, None] + relayed[:, None] <= 1 + TOLERANCE).all(axis=3)
+    return fits & (np.add.outer(np.arange(users + 1), np.arange(users + 1)) <= users)
+
+
+def _worthwhile(best: Floats, lightest: Floats, cutoff: float) -> Flags:
+    """N users that pass a node get at most 1 / weight - N each; that alone may lose too much."""
+    users = len(best)
+    counts = np.arange(2 * users + 1)
+    cap = 1 / lightest[:, None, None] - counts[None, :, None, None]
+    among = (np.arange(users) < counts[:, None])[None, :, :, None]
+    loss = (np.maximum(np.sort(best, axis=0) - cap, 0.0) * among).sum(axis=(2, 3))
+    loss[0] = 0.0
+    passing = np.add.outer(counts[: users + 1], counts[: users + 1])
+    return (best.sum() - loss >= cutoff)[:, passing]
+
+
+def _weak_links(
+    a: Arrays, arcs: Ints, inward: Floats, outward: Floats, lightest: Floats
+) -> tuple[Ints, Floats]:
+    """Stations are priced with their best arcs, so a weaker arc adds a cap of its own."""
+    tail, head, weight = a.arc_tail[arcs], a.arc_head[arcs], a.arc_weight[arcs]
+    weak = ((weight > inward[head]) | (weight > outward[tail])).any(axis=1)
+    heavier = np.maximum(inward[tail], lightest[head] - inward[head]) + weight
+    caps = (1 + TOLERANCE) / heavier[:, None] - np.arange(a.users + 1)[None, :, None]
+    return np.where(weak, a.sites + np.cumsum(weak) - 1, head), caps
+
+
+def _anchors(alone: Floats, lightest: Floats, most: Ints) -> np.ndarray:
+    """Zero, then steps that get finer towards the most that any node's user can get."""
+    top = np.maximum(alone.max(axis=(0, 1), initial=0.0), 1e-3) * (1 + 1e-6)
+    crowded = (1 / lightest - most[:, None])[most > 0].min(axis=0, initial=np.inf)
+    low = np.clip(crowded - 1, top / LANES, 0.7 * top)
+    steps = np.linspace(1, 0, LANES - 1) ** 1.25
+    anchors = np.zeros((2, LANES), np.float32)
+    anchors[:, 1:] = top[:, None] - (top - low)[:, None] * steps
+    return anchors

@@ -1,0 +1,129 @@
+"""Split a branch in two, so that neither half allows the mix of trees that holds its bound up."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from peakran.planning.auto.bound.branch import Branch
+from peakran.planning.auto.bound.relaxation import Tree
+from peakran.planning.auto.problem import Arrays, Floats, Ints, Layout
+
+
+class Split(NamedTuple):
+    """A yes-or-no question about a layout, and the share of the mix that says yes."""
+
+    kind: str
+    subject: tuple[int, ...]
+    share: float
+
+
+class Usage(NamedTuple):
+    rows: Floats
+    arcs: Floats
+    states: Floats
+
+
+def usage_of(a: Arrays, mix: list[tuple[float, Tree]]) -> Usage:
+    kinds = a.users + 1
+    usage = Usage(np.zeros(len(a.row_user)), np.zeros(len(a.arc_head)), np.zeros(a.sites * kinds**2))
+    for weight, tree in mix:
+        for total, items in zip(usage, (tree.rows, tree.arcs, tree.states), strict=True):
+            np.add.at(total, items, weight)
+    return usage._replace(states=usage.states.reshape(a.sites, kinds, kinds))
+
+
+def rounded(a: Arrays, branch: Branch, usage: Usage) -> Layout:
+    """Each user's and each site's most used choice."""
+
+    def first_of(owner: Ints, weight: Floats, owners: int) -> Ints:
+        chosen = np.full(owners, -1)
+        order = np.argsort(weight, kind="stable")
+        order = order[weight[order] > 0]
+        chosen[owner[order]] = order
+        return chosen
+
+    arcs = first_of(a.arc_head, usage.arcs + 1e-9 * branch.arcs, a.sites)
+    return Layout(arcs, first_of(a.row_user, usage.rows + 1e-9 * branch.rows, a.users))
+
+
+def fractional(a: Arrays, branch: Branch, usage: Usage) -> Iterator[Split]:
+    """The questions that the mix answers both ways."""
+    node = np.bincount(a.arc_head, usage.arcs, a.sites)
+    count = float(np.where(branch.bought, 1.0, node).sum())
+    if branch.nodes[0] < count < branch.nodes[1] and abs(count - round(count)) > 1e-4:
+        yield Split("nodes", (int(count),), count % 1)
+    counts = np.arange(a.users + 1)
+    passing = np.stack(
+        [np.bincount(np.add.outer(counts, counts).ravel(), s.ravel()) for s in usage.states]
+    )
+    pair = np.zeros((a.users, a.sites))
+    np.add.at(pair, (a.row_user, a.row_station), usage.rows)
+    served = usage.states.sum(axis=2)
+    shares = {
+        "node": np.where(branch.bought, 0.0, node),
+        "passing": node[:, None] - passing.cumsum(axis=1),
+        "served": served.sum(axis=1, keepdims=True) - served.cumsum(axis=1),
+        "station": pair,
+        "arc": usage.arcs,
+        "row": usage.rows,
+    }
+    shares["passing"][:, 0] = 0.0
+    for kind, share in shares.items():
+        for subject in np.argwhere((share > 1e-4) & (share < 1 - 1e-4)):
+            yield Split(kind, tuple(subject.tolist()), float(share[tuple(subject)]))
+
+
+def undecided(a: Arrays, branch: Branch, layout: Layout) -> Split | None:
+    """A question about this layout that the branch leaves open. None: it allows no other."""
+    for site in a.row_station[layout.row].tolist():
+        seen = set()
+        while site != 0 and site not in seen and layout.arc[site] >= 0:
+            seen.add(site)
+            if branch.arcs[a.arcs_into[site] : a.arcs_into[site + 1]].sum() > 1:
+                return Split("arc", (int(layout.arc[site]),), 1.0)
+            site = int(a.arc_tail[layout.arc[site]])
+    for user, row in enumerate(layout.row.tolist()):
+        if (branch.rows & (a.row_user == user) & (a.row_station != a.row_station[row])).any():
+            return Split("station", (user, int(a.row_station[row])), 1.0)
+    for user, row in enumerate(layout.row.tolist()):
+        if (branch.rows & (a.row_user == user)).sum() > 1:
+            return Split("row", (row,), 1.0)
+    return None
+
+
+def halves(a: Arrays, branch: Branch, split: Split) -> tuple[Branch, Branch]:
+    """The layouts that answer no, and those that answer yes."""
+    first, last = split.subject[0], split.subject[-1]
+    if split.kind == "nodes":
+        low, high = branch.nodes
+        return replace(branch, nodes=(low, first)), replace(branch, nodes=(first + 1, high))
+    if split.kind in ("node", "arc"):
+        site = first if split.kind == "node" else int(a.arc_head[first])
+        into = a.arc_head == site
+        asked = into if split.kind == "node" else np.arange(len(into)) == first
+        no = replace(branch, arcs=branch.arcs & ~asked)
+        yes = _buying(replace(branch, arcs=branch.arcs & (asked | ~into)), site)
+        return no, _buying(yes, int(a.arc_tail[first])) if split.kind == "arc" else yes
+    if split.kind in ("passing", "served"):
+        counts = np.arange(a.users + 1)
+        more = counts[:, None] + counts * (split.kind == "passing") > last
+        few, many = branch.states.copy(), branch.states.copy()
+        few[first] &= ~more
+        many[first] &= more
+        return replace(branch, states=few), _buying(replace(branch, states=many), first)
+    if split.kind == "station":
+        user, site = first, last
+        asked = (a.row_user == user) & (a.row_station == site)
+    else:
+        user, site = int(a.row_user[first]), int(a.row_station[first])
+        asked = np.arange(len(a.row_user)) == first
+    yes = replace(branch, rows=branch.rows & (asked | (a.row_user != user)))
+    return replace(branch, rows=branch.rows & ~asked), _buying(yes, site)
+
+
+def _buying(branch: Branch, site: int) -> Branch:
+    bought = branch.bought.copy()
+    bought[site] = site != 0
+    return replace(branch, bought=bought)

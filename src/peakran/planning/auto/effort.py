@@ -1,0 +1,54 @@
+"""When to stop: after so much work, which repeats on any machine, or at a deadline, or on Ctrl-C."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Meter:
+    """Counts work in units of about a CPU-second. With a deadline, the clock counts instead."""
+
+    def __init__(self, allowance: float, timed: bool) -> None:
+        self.allowance, self.timed = allowance, timed
+        self.interrupted = False
+        self._start, self._work = time.monotonic(), 0.0
+
+    @property
+    def spent(self) -> float:
+        return time.monotonic() - self._start if self.timed else self._work
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self.allowance - self.spent)
+
+    def charge(self, work: float) -> None:
+        self._work += work
+
+    def mark(self, share: float, at_most: float = math.inf) -> float:
+        """The reading after this share of what is left."""
+        return self.spent + min(share * self.left, at_most)
+
+    def before(self, mark: float = math.inf) -> bool:
+        return self.left > 0 and self.spent < mark
+
+
+@contextmanager
+def stopping_on_interrupt(meter: Meter) -> Iterator[None]:
+    """The first Ctrl-C uses up the meter, so that the solve returns its best; a second aborts."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        if meter.interrupted:
+            raise KeyboardInterrupt
+        meter.interrupted = True
+
+    before = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)

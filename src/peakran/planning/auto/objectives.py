@@ -1,0 +1,115 @@
+"""For each objective, how the search and the proofs take turns."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakran.planning.auto.anneal import CHEAPNESS, MEAN, PEAK, PEAK_AT_MEAN, Aim
+from peakran.planning.auto.bound.branch import Branch, whole
+from peakran.planning.auto.bound.prover import Prover
+from peakran.planning.auto.effort import Meter
+from peakran.planning.auto.milp import solve_milp
+from peakran.planning.auto.obstacles import donor_loads
+from peakran.planning.auto.problem import Arrays, Floats, Layout
+from peakran.planning.auto.search import Search
+
+MEAN_TIE = 1e-6  # layouts this close to the best mean count as mean-optimal
+_SEARCH_SHARE = 0.22  # of the work, while a bound is being proved
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best layout, its score, and a score that none exceeds (-inf: there is no layout)."""
+
+    layout: Layout | None
+    score: float
+    bound: float
+
+
+def search_for(search: Search, meter: Meter, runs: int, share: float) -> None:
+    """At least one run, even with no time left: a plan matters more than the last instant."""
+    until = meter.mark(share)
+    for _ in range(runs):
+        if search.score >= search.aim.enough or (search.runs and not meter.before(until)):
+            return
+        meter.charge(search.step())
+
+
+def least_cost(a: Arrays, gap: float, seed: int, meter: Meter, share: float = 1.0) -> Result:
+    until = meter.mark(share)
+    search = Search(a, Aim(CHEAPNESS, 0.0, 0.0), seed)
+    search_for(search, meter, 3, 0.3 * share)
+    return _by_milp(search, 0.0, gap, seed, meter, until)
+
+
+def best_mean(search: Search, gap: float, seed: int, meter: Meter, share: float = 1.0) -> Result:
+    until = meter.mark(share)
+    search_for(search, meter, 10, 0.3 * share)
+    return _by_milp(search, mean_ceiling(search.a), gap, seed, meter, until)
+
+
+def mean_search(a: Arrays, gap: float, seed: int) -> Search:
+    return Search(a, Aim(MEAN, 0.0, mean_ceiling(a) / (1 + 0.98 * gap + 1e-12)), seed)
+
+
+def peak_search(a: Arrays, seed: int) -> Search:
+    return Search(a, Aim(PEAK, 0.0, math.inf), seed)
+
+
+def _by_milp(
+    search: Search, bound: float, gap: float, seed: int, meter: Meter, until: float
+) -> Result:
+    if search.score < search.aim.enough and meter.before(until):
+        mean, closing = search.aim.objective == MEAN, meter.spent + 0.9 * (until - meter.spent)
+        answer = solve_milp(search.a, mean, search.layout, 0.98 * gap, meter, closing, seed)
+        bound = min(bound, answer.bound)
+        if answer.layout:
+            meter.charge(search.polish(answer.layout))
+        enough = bound - 0.98 * gap * abs(bound) - 1e-7
+        while search.score < enough and math.isfinite(bound) and meter.before(until):
+            meter.charge(search.step())
+    return Result(search.layout, search.score, max(bound, search.score))
+
+
+def _donor_outlet(a: Arrays) -> Floats:
+    links = np.vstack([a.arc_weight[a.arc_tail == 0], a.row_weight[a.row_station == 0]])
+    return links.min(axis=0)
+
+
+def mean_ceiling(a: Arrays) -> float:
+    """All the airtime that the guarantees can leave the donor, spent on its best link; then M."""
+    extra = np.maximum(1 - donor_loads(a).sum(axis=0), 0.0) / _donor_outlet(a)
+    value, core = 2.0 * a.users, max(a.core_spare_mbps, 0.0)
+    for d in np.argsort(a.guarantee_mbps):
+        taken = min(extra[d], core / a.guarantee_mbps[d])
+        value, core = value + taken, core - taken * a.guarantee_mbps[d]
+    return float(value)
+
+
+def best_peak(search: Search, gap: float, meter: Meter, root: Branch | None = None) -> Result:
+    search_for(search, meter, 6, _SEARCH_SHARE)
+    prover = Prover(search.a, root or whole(search.a), search, gap, meter)
+    began, searched = meter.spent, 0.0
+    while meter.before() and not prover.done:
+        if prover.able and searched >= _SEARCH_SHARE * (meter.spent - began):
+            prover.step()
+        else:
+            before = meter.spent
+            meter.charge(search.step())
+            searched += meter.spent - before
+    return Result(search.layout, search.score, prover.bound)
+
+
+def best_peak_at_mean(a: Arrays, mean: Result, gap: float, seed: int, meter: Meter) -> Result:
+    """The bound holds for all layouts whose mean is as good as this one's, so for the best too."""
+    assert mean.layout
+    floor = mean.score * (1 - MEAN_TIE)
+    search = Search(a, Aim(PEAK_AT_MEAN, floor, math.inf), seed)
+    meter.charge(search.polish(mean.layout))
+    # A donor's link that wastes more airtime than the mean can spare is in no such layout.
+    least, outlet = donor_loads(a), _donor_outlet(a)
+    room = 2 * a.users + ((1 - least.sum(axis=0)) / outlet).sum() - floor
+    waste = ((a.row_weight - least[a.row_user]) / outlet).sum(axis=1)
+    root = replace(whole(a), rows=(a.row_station != 0) | (waste <= room + 1e-9))
+    return best_peak(search, gap, meter, root)

@@ -1,0 +1,39 @@
+"""Compile the solver once, into its cache: `python -m peakran.planning.auto.warm`."""
+
+import contextlib
+import shutil
+import sys
+
+import pandas as pd
+
+from peakran.planning.auto import objectives
+from peakran.planning.auto.compiled import CACHE
+from peakran.planning.auto.effort import Meter
+from peakran.planning.auto.problem import build_problem
+from peakran.planning.cell import Cell
+from peakran.planning.settings import Goal, Rules
+
+
+def warm() -> None:
+    """Solve a small cell, so that every compiled function is called."""
+    if (CACHE / "ready").exists():
+        return
+    print("Compiling the solver. This happens once and takes about a minute.", file=sys.stderr)
+    links = [(f"t{t}", "ab"[s], "", "", 900 - 99 * t * s, 700) for t in range(3) for s in range(2)]
+    cell = Cell(
+        pd.DataFrame({"id": ["a", "b"], "x": [0, 1], "y": 0, "donor": [True, False]}),
+        pd.DataFrame({"id": ["t0", "t1", "t2"], "x": 0, "y": 1}),
+        pd.DataFrame({"from": ["a", "b"], "to": ["b", "a"], "mbps": 3000}),
+        pd.DataFrame(links, columns=["test_point", "station", "via", "device", "dl_mbps", "ul_mbps"]),
+    )
+    problem = build_problem(cell, Goal(budget=1, demand_dl=100, demand_ul=20), Rules())
+    objectives.best_peak(objectives.peak_search(problem.arrays, 0), 0.0, Meter(0.2, timed=False))
+    with contextlib.suppress(OSError):
+        (CACHE / "ready").touch()
+        if CACHE.parent.name == "__pycache__":
+            for old in set(CACHE.parent.glob("numba-*")) - {CACHE}:
+                shutil.rmtree(old)
+
+
+if __name__ == "__main__":
+    warm()
