@@ -16,7 +16,19 @@ from peakran.planning.auto.highs import new_highs, run
 from peakran.planning.auto.problem import TOLERANCE, Arrays, Floats, Ints, Layout, used_nodes
 
 _LP_TOLERANCE = 1e-7
-_CHECK_S, _ENTRY_S = 1e-3, 6e-9  # the work of one check of the limits; of one pivot, by entry
+# The work between two of HiGHS's checks of its limits, for each entry of the matrix.
+_AT_ROOT_S, _IN_TREE_S = 3e-6, 1e-6
+_STOPPED_WELL = ("kOptimal", "kTimeLimit", "kInterrupt", "kHighsInterrupt")
+# The search finds the plans, and presolve takes seconds that nothing can interrupt.
+_BOUNDS_ONLY = {
+    "presolve": "off",
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Answer(NamedTuple):
@@ -141,20 +153,17 @@ def solve_milp(
         mip_rel_gap=gap,
         mip_abs_gap=1e-9,
         mip_feasibility_tolerance=_LP_TOLERANCE,
-        mip_allow_restart=False,
         random_seed=seed % 2**31,
         time_limit=max(min(until - meter.spent, meter.left), 1e-3) if meter.timed else math.inf,
+        **_BOUNDS_ONLY,
     )
     highs.passModel(lp)
     if start:
         _suggest(highs, a, choices, start)
-    entries, pivots = sum(len(part[0]) for part in model.entries), 0
+    entries = sum(len(part[0]) for part in model.entries)
 
     def check(event: Any) -> None:
-        nonlocal pivots
-        done = max(pivots, event.data_out.mip_total_lp_iterations)
-        meter.charge(_CHECK_S + _ENTRY_S * entries * (done - pivots))
-        pivots = done
+        meter.charge(entries * (_IN_TREE_S if event.data_out.mip_node_count else _AT_ROOT_S))
         if not meter.before(until):
             event.interrupt()
 
@@ -170,9 +179,6 @@ def solve_milp(
     arcs = np.full(a.sites, -1)
     arcs[a.arc_head[taken[choices.arc]]] = np.flatnonzero(taken[choices.arc])
     return Answer(Layout(arcs, np.flatnonzero(taken[choices.row])), bound)
-
-
-_STOPPED_WELL = ("kOptimal", "kTimeLimit", "kInterrupt", "kHighsInterrupt")
 
 
 def _suggest(highs: Any, a: Arrays, choices: _Choices, start: Layout) -> None:

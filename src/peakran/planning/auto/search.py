@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from peakran.planning.auto.anneal import CHEAPNESS, LIMITS, MEAN, Aim, anneal
+from peakran.planning.auto.anneal import CHEAPNESS, LIMITS, MEAN, PEAK, PEAK_AT_MEAN, Aim, anneal
 from peakran.planning.auto.moves import Trial
 from peakran.planning.auto.problem import Arrays, Layout
 from peakran.planning.auto.score import scratch
 
 ELITE = 6
+_MOVE_S = {PEAK: 2e-8, MEAN: 2.5e-8, PEAK_AT_MEAN: 3e-8, CHEAPNESS: 1.5e-8}  # by site and user
 
 
 class Search:
@@ -71,7 +72,7 @@ class Search:
             score = anneal(*arguments, moves // 8, cold, cold / 100)
         if np.isfinite(score) and all(abs(score - other) > 1e-9 for other, _ in self.elite):
             self.elite = sorted([*self.elite, (score, best)], key=lambda e: -e[0])[:ELITE]
-        return 3e-4 + moves * (self.a.users + self.a.sites) * 2e-8
+        return 5e-4 + moves * (self.a.users + self.a.sites + 15) * _MOVE_S[self.aim.objective]
 
     def _fresh(self) -> Layout:
         a = self.a
