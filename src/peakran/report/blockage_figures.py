@@ -13,6 +13,7 @@ from peakran.study.statistics import share_interval
 
 STATE_COUNT = 16
 LINK_STATES = ("F", "N", "S", "NS")
+STATE_NAMES = [f"{direct}/{indirect}" for indirect in LINK_STATES for direct in LINK_STATES]
 NO_NOMADIC_STATES = (1, 3, 9, 11)
 STRONG, WEAK = "#6a3d9a", "#cfcfcf"
 
@@ -56,12 +57,15 @@ def _draw_probability(axes: Axes, law: pd.Series, table: pd.DataFrame) -> list[A
     label = "Fit: 1 − exp(−βR); two Gaussians"
     line = axes.plot(distance_m, 100 * table["fitted"], color=STRONG, zorder=1.9, label=label)
     axes.set(ylabel="Blockage probability (%)", ylim=(0, None))
+    _write_corner(axes, probability_lines(law))
+    return [*dots, *line]
+
+
+def probability_lines(law: pd.Series) -> list[str]:
     lines = [f"β = {1000 * law['beta_per_m']:.3g} per km"]
     if np.isfinite(law["r_squared"]):
         lines.append(f"R² = {law['r_squared']:.3f}")
-    lines.append(f"RMS error {100 * law['rmse']:.2g} points")
-    _write_corner(axes, lines)
-    return [*dots, *line]
+    return [*lines, f"RMS error {100 * law['rmse']:.2g} points"]
 
 
 def _draw_loss(axes: Axes, law: pd.Series, table: pd.DataFrame) -> list[Artist]:
@@ -73,14 +77,16 @@ def _draw_loss(axes: Axes, law: pd.Series, table: pd.DataFrame) -> list[Artist]:
     label = "Monte Carlo, loss"
     found = axes.plot(loss_db, 100 * table["empirical"], color="#b5b5b5", lw=3.2, label=label)
     axes.plot(loss_db, 100 * table["fitted"], color=STRONG)
+    _write_corner(axes, loss_lines(law))
+    return list(found)
+
+
+def loss_lines(law: pd.Series) -> list[str]:
     lines = [
         f"{law[f'weight_{k}']:.0%} at {law[f'mean_{k}_db']:.1f} dB, σ {law[f'std_{k}_db']:.1f} dB"
         for k in (1, 2)
     ]
-    _write_corner(
-        axes, [*lines, f"KS = {law['ks_distance']:.3f}, n = {law['blocked_trials']:,.0f}"]
-    )
-    return list(found)
+    return [*lines, f"KS = {law['ks_distance']:.3f}, n = {law['blocked_trials']:,.0f}"]
 
 
 def _write_corner(axes: Axes, lines: list[str]) -> None:
@@ -102,8 +108,7 @@ def states_figure(states: pd.DataFrame) -> Figure:
     figure = new_figure(title, 2.9)
     axes = figure.subplots()
     numbers = np.arange(1, STATE_COUNT + 1)
-    names = [f"{direct}/{indirect}" for indirect in LINK_STATES for direct in LINK_STATES]
-    axes.set_xticks(numbers, [f"{n}\n{name}" for n, name in zip(numbers, names, strict=True)])
+    axes.set_xticks(numbers, [f"{n}\n{name}" for n, name in zip(numbers, STATE_NAMES, strict=True)])
     axes.set(xlabel="State, and its direct / indirect link", ylabel="Probability (%)")
     axes.set_xlim(0.3, STATE_COUNT + 0.7)
     axes.spines[["top", "right"]].set_visible(False)

@@ -101,17 +101,22 @@ def draw_estimates(
     """Draw each objective's curve and band from a `statistics` table; below 0 only if `signed`."""
     for objective in in_order(table["objective"]):
         draw_curve(axes, sweep, table[table["objective"] == objective], OBJECTIVES[objective])
-    values = table["value"].dropna().to_numpy(float)
-    if not len(values):
+    if table["value"].isna().all():
         mark_empty(axes, sweep, empty)
-        return
+    else:
+        axes.set_ylim(value_limits(table, signed))
+
+
+def value_limits(table: pd.DataFrame, signed: bool = False) -> tuple[float, float]:
+    """The ends of the axis for a `statistics` table that has a value."""
+    values = table["value"].dropna().to_numpy(float)
     # The interval of two or three cells can be many times the mean: it must not flatten the curves.
     low, high = min(0.0, values.min()), max(0.0, values.max())
     reach = 0.5 * (high - low)
     top = min(max(high, table["high"].max()), high + reach)
     bottom = max(min(low, table["low"].min()), low - reach) if signed else 0.0
     top = max(top, bottom + LEAST_SPAN)
-    axes.set_ylim(bottom - 0.03 * (top - bottom), top + 0.06 * (top - bottom))
+    return bottom - 0.03 * (top - bottom), top + 0.06 * (top - bottom)
 
 
 def draw_curve(axes: Axes, sweep: Sweep, table: pd.DataFrame, look: Look) -> None:

@@ -29,7 +29,7 @@ def write_labels(
     low, high = axes.bbox.get_points() * to_pt
     centres, halves = markers, np.full(markers.shape, CLEARANCE_PT - 2)
     for rank, (name, point, marker) in enumerate(zip(names, points, markers, strict=True)):
-        text = _shortened(name)
+        text = shortened(name)
         half = np.array([0.33 * len(text), 0.5]) * SIZE_PT
         offsets = SIDES * (half + CLEARANCE_PT / np.hypot(*SIDES.T)[:, None])
         options = (marker + offsets)[:, None]
@@ -57,7 +57,7 @@ def write_labels(
         )
 
 
-def _shortened(name: str) -> str:
+def shortened(name: str) -> str:
     """Long ids tend to differ at their ends, so the middle goes."""
     text = " ".join(name.split())
     keep = MAX_CHARACTERS // 2

@@ -50,14 +50,14 @@ def draw_layout(
     Without a layout, the test points in `plan.reason` are marked. Panels that share a legend pass
     the same `device_names`, so that a device type has the same marker in all of them.
     """
-    _check_ids(sites, test_points, plan)
+    check_ids(sites, test_points, plan)
     heights = heights or Heights()
     donor = sites[sites["donor"]].iloc[0]
     places = pd.concat([sites[["x", "y"]], test_points[["x", "y"]]]).to_numpy(float)
     view = View(box_around(places), (donor["x"], donor["y"]), "the donor", oblique)
-    masts = _spots(sites, "height_m", np.where(sites["donor"], heights.donor_m, heights.node_m))
-    mounts = _spots(sites, "device_height_m", heights.device_m)
-    users = _spots(test_points, "height_m", heights.user_m)
+    masts = spots_of(sites, "height_m", np.where(sites["donor"], heights.donor_m, heights.node_m))
+    mounts = spots_of(sites, "device_height_m", heights.device_m)
+    users = spots_of(test_points, "height_m", heights.user_m)
 
     prisms = prisms_in(buildings, view.box)
     draw_frame(axes, view, np.vstack([prisms.tops(), *masts.values()]))
@@ -185,13 +185,13 @@ def _draw_links(
     pen.lines("Access via a device", list(indirect), color=VIA_COLOUR, lw=0.9, ls="--", zorder=3.2)
 
 
-def _spots(table: pd.DataFrame, column: str, default_m: Any) -> dict[str, Spot]:
+def spots_of(table: pd.DataFrame, column: str, default_m: Any) -> dict[str, Spot]:
     own = table[column].to_numpy(float) if column in table else np.full(len(table), np.nan)
     z = np.where(np.isnan(own), default_m, own)
     return dict(zip(table["id"], zip(table["x"], table["y"], z, strict=True), strict=True))
 
 
-def _check_ids(sites: pd.DataFrame, test_points: pd.DataFrame, plan: Plan) -> None:
+def check_ids(sites: pd.DataFrame, test_points: pd.DataFrame, plan: Plan) -> None:
     named = {name for s in plan.stations for name in (s.site, s.parent) if name}
     named |= {device.site for device in plan.devices}
     named |= {name for user in plan.users for name in (user.station, user.via) if name}

@@ -1,0 +1,88 @@
+"""Numbers and verdicts as the page words them. All of it is plain text."""
+
+import math
+
+from peakran.planning.plan import Plan, User
+from peakran.study.statistics import Estimate
+
+NONE = "–"
+WEAKEST_USERS = 3
+SHORT_NAMES = {"mean": "MTF", "peak": "PTF", "mean-then-peak": "mean-then-peak"}
+AIMS = {
+    "mean": "maximises the users' mean rate",
+    "peak": "maximises the peak rate that a user gets in a lone burst",
+    "mean-then-peak": "keeps the best mean rate, then maximises the peak",
+    "least-cost": "guarantees the demand at the least cost",
+}
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    if value is None or not math.isfinite(value):
+        return NONE
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def rate(mbps: float | None) -> str:
+    """Whole Mb/s, and three digits below 100."""
+    if mbps is None or abs(mbps) >= 99.95:
+        return number(mbps)
+    return number(mbps, 1 if abs(mbps) >= 9.995 else 2)
+
+
+def amount(value: float | None) -> str:
+    """A price, budget or demand, without needless zeros."""
+    return NONE if value is None else number(value, 6).rstrip("0").rstrip(".")
+
+
+def percent(share: float | None, decimals: int = 0) -> str:
+    return NONE if share is None or math.isnan(share) else f"{number(100 * share, decimals)}%"
+
+
+def gain(percentage: float) -> str:
+    if not math.isfinite(percentage):
+        return NONE
+    return f"{'+' if round(percentage, 1) > 0 else ''}{number(percentage, 1)}%"
+
+
+def interval(estimate: Estimate) -> str:
+    if math.isnan(estimate.low):
+        return "too few cells"
+    return f"{gain(estimate.low)} to {gain(estimate.high)}"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def device(name: str) -> str:
+    return name.upper() if name in ("ris", "ncr") else name
+
+
+def bottleneck(kind: str | None, site: str | None) -> str:
+    """Such as "node c4, access"."""
+    if kind is None:
+        return NONE
+    station, link = kind.split("-")
+    return f"{station} {site}, {link}" if site else f"{station}, {link}"
+
+
+def standing(plan: Plan) -> str:
+    """What is proven about a plan."""
+    if plan.status == "infeasible":
+        return "No plan exists"
+    if plan.status == "unknown":
+        return "No plan was found, and none is ruled out"
+    if plan.status == "optimal":
+        return "Proven optimal"
+    if plan.gap is None:
+        return "Feasible, with no proven bound"
+    return f"Feasible, proven gap {percent(plan.gap, 2)}"
+
+
+def sentence(text: str) -> str:
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def weakest_users(plan: Plan) -> list[User]:
+    rated = [user for user in plan.users if user.peak_dl_mbps is not None]
+    return sorted(rated, key=lambda user: user.peak_dl_mbps or 0.0)[:WEAKEST_USERS]
