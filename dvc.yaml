@@ -4,7 +4,7 @@ vars:
 
 stages:
   study:
-    cmd: snakemake --cores all
+    cmd: env PATH="$PATH:.venv/bin" snakemake --cores all
     deps:
       - Snakefile
       - workflow

@@ -18,7 +18,8 @@ app = typer.Typer(
 
 for _name in ("plan", "map", "links", "solve", "check", "init", "run", "prune"):
     if importlib.util.find_spec(f"peakran.commands.{_name}"):
-        app.command(_name)(importlib.import_module(f"peakran.commands.{_name}").command)
+        _module = importlib.import_module(f"peakran.commands.{_name}")
+        app.command(_name, cls=getattr(_module, "Command", None))(_module.command)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from peakran.config import Settings
+from peakran.project import SCRATCH
 from peakran.stages.job import PROVENANCE, stage_code
 from peakran.stages.publish import RESULTS
 from peakran.study.keys import digest, map_digest
@@ -21,7 +22,6 @@ from peakran.study.published import is_intact, stamp_path
 
 DERIVED = Path("data/derived")
 STORE = DERIVED / "store"
-SCRATCH = Path(".snakemake/peakran")
 
 _TABLES = {
     "map": ("buildings",),
@@ -30,7 +30,13 @@ _TABLES = {
     "solves": ("solves",),
     "tables": ("solves", "plans", "cells", "states", "jobs"),
 }
-_PER_CELL = ("cells", "capacities", "solves")
+PER_CELL = ("cells", "capacities", "solves")
+# CPU-seconds of a typical solve at the default effort. Only their ratios matter.
+_SOLVE_S = {"peak": 3.0, "mean-then-peak": 4.0, "mean": 0.7, "least-cost": 0.7}
+_THREAD_LIMITS = (
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")),
+    "ARROW_IO_THREADS",
+)
 _DOWNLOAD_ONLY = {
     *("radius_m", "snapshot", "endpoint", "geocoder", "cache_folder", "timeout_s"),
     *("retries", "retry_pause_s", "max_download_km2"),
@@ -62,7 +68,7 @@ class Stage:
         if self.name == "publish":  # its files go to results/
             return SCRATCH / self.name
         root = DERIVED / self.name / self.key
-        return root / str(cell) if cell is not None and self.name in _PER_CELL else root
+        return root / str(cell) if cell is not None and self.name in PER_CELL else root
 
     def outputs(self, cell: int | str | None = None) -> list[str]:
         """The files of one job. `cell` may be a wildcard."""
@@ -88,8 +94,8 @@ class Stage:
 
 def python_command(threads: int, module: str, *arguments: str) -> str:
     """A shell command that runs a module with this very Python, activated or not."""
-    # Snakemake itself limits OpenMP and BLAS. -P keeps the study's own files off the import path.
-    limits = [f"{name}={threads}" for name in ("NUMBA_NUM_THREADS", "ARROW_IO_THREADS")]
+    limits = [f"{name}={threads}" for name in _THREAD_LIMITS]
+    # -P keeps the study's own files off the import path.
     return " ".join([*limits, shlex.join([sys.executable, "-P", "-m", module, *arguments])])
 
 
@@ -127,13 +133,12 @@ class Pipeline:
         }
         solves = {f"solves-{objective}": stage for objective, stage in self.solves.items()}
         # The tables carry all the settings that made them.
-        self.tables = Stage(
-            "tables",
-            {name: section for name, section in values.items() if name != "figures"},
-            {**scene, "capacities": self.capacities, **solves},
-        )
+        study = {name: section for name, section in values.items() if name != "figures"}
+        self.tables = Stage("tables", study, {**scene, "capacities": self.capacities, **solves})
         self.figures = Stage("figures", values, {**scene, "tables": self.tables})
-        self.publish = Stage("publish", values, {"tables": self.tables, "figures": self.figures})
+        self.report = Stage("report", study, {**scene, "tables": self.tables})
+        shown = {"tables": self.tables, "figures": self.figures, "report": self.report}
+        self.publish = Stage("publish", values, shown)
 
     def inputs(self, stage: Stage, cell: str | None = None) -> list[str]:
         """What a job reads: of its own cell, or of all cells if it has none."""
@@ -141,9 +146,25 @@ class Pipeline:
         return [
             file
             for upstream in stage.upstream.values()
-            for each in (cells if upstream.name in _PER_CELL else [None])
+            for each in (cells if upstream.name in PER_CELL else [None])
             for file in upstream.outputs(each)
         ]
+
+    def stages(self) -> list[Stage]:
+        """Each stage after those that it reads."""
+        scene = [self.map, self.blockage, self.cells, self.capacities]
+        return [*scene, *self.solves.values(), self.tables, self.figures, self.report, self.publish]
+
+    def solve_priority(self, key: str) -> int:
+        """Below the 0 of all other jobs, which solves wait for, and the longest job first.
+
+        The short ones then fill the cores that fall idle at the end.
+        """
+        work = {
+            stage.key: _SOLVE_S[objective] * len(stage.settings["points"])
+            for objective, stage in self.solves.items()
+        }
+        return -1 - sum(other > work[key] for other in work.values())
 
     def solve_stage(self, key: str) -> Stage:
         return next(stage for stage in self.solves.values() if stage.key == key)

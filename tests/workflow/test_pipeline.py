@@ -14,8 +14,8 @@ from peakran.pipeline import Pipeline
 from peakran.stages.job import Job, run
 from peakran.study.keys import PACKAGE, code_files
 
-STAGES = ("map", "cells", "blockage", "capacities", "solves", "tables", "figures", "publish")
-LAST = {"tables", "figures", "publish"}
+LAST = {"tables", "figures", "report", "publish"}
+STAGES = ("map", "cells", "blockage", "capacities", "solves", *LAST)
 FROM_SOLVES = {"solves", *LAST}
 FROM_CAPACITIES = {"capacities", *FROM_SOLVES}
 FROM_MAP = {"map", "cells", *FROM_CAPACITIES}
@@ -88,6 +88,7 @@ def test_a_maps_content_counts_and_its_time_does_not():
         ("planning/solve.py", {"solves"}),
         ("planning/paper/method.py", {"solves"}),
         ("report/figures.py", {"figures"}),
+        ("report/page.py", {"report"}),
         ("files.py", set(STAGES)),
     ],
 )
@@ -96,12 +97,24 @@ def test_which_stages_hash_a_module(module, stages):
     assert users == stages
 
 
+def test_every_data_file_of_the_package_is_in_a_stages_key():
+    files = {file for file in PACKAGE.rglob("*.*") if "__pycache__" not in file.parts}
+    data = {file for file in files if file.suffix not in (".py", ".typed")}
+    assert data and data <= code_files(*(f"peakran.stages.{name}" for name in STAGES))
+
+
+def test_longer_solve_jobs_go_first_and_all_wait_for_their_inputs():
+    study = pipeline("sweeps={budget: [1, 2, 3, 4, 5, 6, 7, 8]}")
+    order = [study.solves[objective].key for objective in ("peak", "mean", "mean-then-peak")]
+    assert [study.solve_priority(key) for key in order] == [-1, -2, -3]
+
+
 def imported_by(module):
     script = f"import sys, json, {module}; print(json.dumps(list(sys.modules)))"
     return json.loads(subprocess.check_output([sys.executable, "-c", script]))
 
 
-@pytest.mark.parametrize("stage", ["capacities", "figures"])
+@pytest.mark.parametrize("stage", ["capacities", "figures", "report"])
 def test_static_analysis_finds_all_that_python_imports(stage):
     module = f"peakran.stages.{stage}"
     hashed = {

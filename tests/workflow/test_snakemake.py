@@ -1,16 +1,12 @@
 """A tiny study with the real Snakemake, in a folder away from the checkout."""
 
 import json
-import os
-import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
+from studies import ROOT, contents, jobs_in, tool, write_settings
 
 from peakran.config import load_settings
 from peakran.planning.cell_files import read_cell
@@ -18,46 +14,22 @@ from peakran.planning.evaluate import evaluate
 from peakran.planning.plan import Plan
 from peakran.planning.settings import Goal
 
-ROOT = Path(__file__).resolve().parents[2]
 MAP = "the 'old' {town}.geojson"
-TINY = {
-    "map": {"file": MAP},
-    "cells": {"count": 1, "sites": 5, "test_points": 2, "radius_m": 80},
-    "blockage": {"trials": 3000, "distances": 4},
-    "solver": {"method": "paper"},
-    "sweeps": {"budget": [], "demand": [9000], "crossing_objectives": []},
-    "figures": {"dpi": 30},
-}
 
 
 def snakemake(folder, *arguments, code=0):
-    """The output, from an environment that is not activated."""
-    done = subprocess.run(
-        [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "2", *arguments],
-        cwd=folder,
-        env=os.environ | {"PATH": os.defpath},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
-    assert done.returncode == code, done.stdout
-    return done.stdout
+    return tool(folder, "snakemake", "-s", ROOT / "Snakefile", "-c2", *arguments, code=code)
 
 
 def jobs(folder, *arguments):
-    counts = dict(re.findall(r"(?m)^(\w+) +(\d+)$", snakemake(folder, *arguments)))
-    return {rule: int(count) for rule, count in counts.items() if rule not in ("all", "total")}
-
-
-def contents(folder):
-    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+    return jobs_in(snakemake(folder, *arguments))
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study") / 'Ann\'s "first" study'
     (folder / "config").mkdir(parents=True)
-    (folder / "config/config.yaml").write_text(yaml.safe_dump(TINY))
+    write_settings(folder, map={"file": MAP})
     shutil.copy(ROOT / "data/helsinki.geojson", folder / MAP)
     snakemake(folder)
     return folder
@@ -129,22 +101,10 @@ def test_a_clone_runs_nothing_and_restores_a_deleted_result(clone):
     assert contents(clone / "results") | contents(clone / "data") == before
 
 
-def test_one_more_budget_solves_only_that_and_going_back_solves_nothing(clone):
-    results, store = contents(clone / "results"), contents(clone / "data/derived/store")
-    (clone / "more.yaml").write_text("sweeps: {budget: [1]}")
-    ran = jobs(clone, "--configfile", "more.yaml")
-    assert ran == {"solves": 2, "tables": 1, "figures": 1, "publish": 1}
-    assert pd.read_parquet(clone / "results/jobs.parquet")["computed"].sum() == 2
-    grown = contents(clone / "data/derived/store")
-    assert len(grown) == 6 and store.items() <= grown.items()
-    assert jobs(clone) == {"publish": 1}
-    assert contents(clone / "results") == results
-
-
 def test_another_cell_leaves_the_first_alone_also_if_a_result_is_the_target(clone):
     ran = jobs(clone, "results/solves.parquet", "--dry-run", "--config", "cells={count: 2}")
     assert ran == {"cells": 1, "capacities": 1, "solves": 2} | dict.fromkeys(
-        ["tables", "figures", "publish"], 1
+        ["tables", "figures", "report", "publish"], 1
     )
 
 

@@ -5,16 +5,18 @@ from snakemake.utils import min_version
 
 from peakran.config import load_settings
 from peakran.errors import InputError
-from peakran.pipeline import DERIVED, SCRATCH, Pipeline, python_command
+from peakran.pipeline import DERIVED, Pipeline, python_command
+from peakran.project import SCRATCH, SETTINGS, STAND_IN
+from peakran.study.locks import enter_run, forget_runs
 
-min_version("9.0")
+min_version("9.27")
 
 # Snakemake's own `config` would keep the last of two equal keys and read 1e-4 as text, so the
 # same files and --config entries are read again.
 try:
     study = Pipeline(
         load_settings(
-            [Path("config/config.yaml"), *workflow.config_settings.configfiles],
+            [SETTINGS, *config.get(STAND_IN, workflow.config_settings.configfiles)],
             workflow.config_settings.config_args,
             study=True,
         )
@@ -22,6 +24,14 @@ try:
 except InputError as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(2)
+
+if "--unlock" in sys.argv:
+    forget_runs()
+elif workflow.is_main_process and enter_run():
+    logger.warning(
+        "The last run here was killed. Its lock is removed, as --unlock would do, "
+        "and its finished solves are kept."
+    )
 
 # Names the software for Snakemake's lint and reports. Jobs run with Snakemake's own Python.
 ENVIRONMENT = str(Path(workflow.basedir) / "environment.yml")
@@ -53,6 +63,10 @@ def solve_inputs(wildcards):
 
 def solve_command(wildcards, threads):
     return study.solve_stage(wildcards.key).command(threads, wildcards.cell)
+
+
+def solve_priority(wildcards):
+    return study.solve_priority(wildcards.key)
 
 
 def solve_minutes(wildcards):

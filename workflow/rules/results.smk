@@ -38,8 +38,28 @@ rule figures:
         "{params.command} > {log:q} 2>&1"
 
 
+rule report:
+    """The report, as one HTML file."""
+    input:
+        inputs_of(study.report),
+    output:
+        study.report.outputs(),
+    log:
+        study.report.log(),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=30,
+    params:
+        command=command_of(study.report),
+    shell:
+        "{params.command} > {log:q} 2>&1"
+
+
 rule publish:
-    """Copy the tables and figures to their fixed names."""
+    """Copy the tables, the figures and the report to their fixed names."""
     input:
         inputs_of(study.publish),
     output:

@@ -4,6 +4,7 @@ rule map:
         study.map.outputs(),
     log:
         study.map.log(),
+    priority: 1
     conda:
         ENVIRONMENT
     threads: 1
@@ -42,6 +43,7 @@ rule blockage:
         study.blockage.outputs(),
     log:
         study.blockage.log(),
+    priority: 1
     conda:
         ENVIRONMENT
     threads: 1

@@ -26,6 +26,7 @@ rule solves:
         DERIVED / "solves/{key}/{cell}/solves.parquet",
     log:
         "logs/solves/{key}-{cell}.log",
+    priority: solve_priority
     conda:
         ENVIRONMENT
     threads: 1

@@ -6,25 +6,24 @@ from typing import Any
 from peakran.planning.cell import Cell
 from peakran.planning.cell_files import read_cell
 from peakran.planning.plan import Plan
-from peakran.planning.settings import Goal, Rules, SolverSettings
+from peakran.planning.settings import Goal, Objective, Rules, SolverSettings
 from peakran.stages.job import Job
 from peakran.study.keys import code_digest
 from peakran.study.rows import solve_row, solve_table
 from peakran.study.settings import Point, split_demand
 from peakran.study.store import cell_digest, entry_name, stored_or_computed
 
+SOLVER_MODULE = "peakran.planning.solve"
+
 
 def run(job: Job) -> dict[str, Any]:
     rules, solver = job.section("rules", Rules), job.section("solver", SolverSettings)
     points = job.section("points", list[Point])
     cell = read_cell(job.inputs["capacities"], list(rules.devices))
-    tables, code = cell_digest(cell), code_digest("peakran.planning.solve")
+    tables, code = cell_digest(cell), code_digest(SOLVER_MODULE)
     rows, plans, entries, computed = [], [], [], 0
     for number, point in enumerate(points, start=1):
-        down, up = split_demand(point.demand, rules.downlink_share)
-        goal = Goal(
-            objective=job.settings["objective"], budget=point.budget, demand_dl=down, demand_ul=up
-        )
+        goal = goal_at(point, job.settings["objective"], rules)
         entries.append(entry_name(tables, goal, rules, solver, code))
         solve, is_new = stored_or_computed(
             job.inputs["store"] / entries[-1], partial(_solve, job, cell, goal, rules, solver)
@@ -40,6 +39,11 @@ def run(job: Job) -> dict[str, Any]:
         )
     job.write_table("solves", solve_table(rows).assign(plan=plans, store_entry=entries))
     return {"objective": job.settings["objective"], "solves": len(rows), "computed": computed}
+
+
+def goal_at(point: Point, objective: Objective, rules: Rules) -> Goal:
+    down, up = split_demand(point.demand, rules.downlink_share)
+    return Goal(objective=objective, budget=point.budget, demand_dl=down, demand_ul=up)
 
 
 def _solve(job: Job, cell: Cell, goal: Goal, rules: Rules, solver: SolverSettings) -> Plan:

@@ -2,5 +2,5 @@
 rerun-triggers: [mtime]
 rerun-incomplete: true
 show-failed-logs: true
-# Jobs are all of one size, and the default scheduler starts an ILP solver for each round.
+# Each job takes one core, and the default scheduler starts an ILP solver for each round.
 scheduler: greedy
