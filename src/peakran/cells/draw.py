@@ -1,9 +1,9 @@
 """Seeded cells: a hexagon on the map, with a donor, candidate sites and test points."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import cycle, islice
 from typing import Any
 
 import geopandas as gpd
@@ -28,6 +28,7 @@ CAUSES = (
 )
 SITE_DRAWS = 3  # for one hexagon, before the next is tried
 TEST_POINT_DRAWS = 50  # for one set of sites
+COVERING_DRAWS = 60  # of sites, for test points that are given
 MAX_HOPELESS_HEXAGONS = 100
 MIN_GROUND_SHARE = 0.01
 GOLDEN_STEP = (5**0.5 - 1) / 2
@@ -89,30 +90,87 @@ def draw_points(
         redrawn["hexagons_no_ground"] += 1
         return None
     shapely.prepare(ground)
-    roof_m = roof_height_m(buildings, donor_xy)[0]
-    donor_m = max(heights.donor_m, roof_m + settings.mast_m) if roof_m > 0 else heights.donor_m
-
     for _ in range(SITE_DRAWS):
-        others = _at_height(random_points(ground, settings.sites - 1, rng), heights.node_m)
-        sites = np.vstack([[*donor_xy, donor_m], others])
-        if _sees(buildings, sites[:1], others).sum() < min(settings.min_donor_links, len(others)):
+        sites = _random_sites(buildings, ground, donor_xy, settings, heights, rng)
+        if not _donor_sees_enough(buildings, sites, settings):
             redrawn["sites_donor_blind"] += 1
             continue
-        stations = sites[_reachable(buildings, sites)]
-        users = np.empty((0, 3))
-        for _ in range(TEST_POINT_DRAWS):
-            missing = settings.test_points - len(users)
-            tried = _at_height(random_points(ground, missing, rng), heights.user_m)
-            seen = _sees(buildings, stations, tried).any(axis=0)
-            redrawn["test_points_unseen"] += int((~seen).sum())
-            users = np.vstack([users, tried[seen]])
-            if seen.all():
-                is_donor = np.arange(len(sites)) == 0
-                site_table = _table("c", sites).assign(donor=is_donor, height_m=sites[:, 2])
-                return site_table, _table("t", users)
+        users = draw_test_points(buildings, ground, sites, settings, heights, rng, redrawn)
+        if users is not None:
+            return _site_table(sites), users
         redrawn["sites_little_coverage"] += 1
     redrawn["hexagons_no_layout"] += 1
     return None
+
+
+def draw_test_points(
+    buildings: gpd.GeoDataFrame,
+    ground: shapely.Polygon,
+    sites_xyz: NDArray,
+    settings: CellSettings,
+    heights: Heights,
+    rng: np.random.Generator,
+    redrawn: Counter[str],
+) -> pd.DataFrame | None:
+    """Test points in sight of the donor (the first site) or of a site that it reaches, or None."""
+    stations = sites_xyz[_reachable(buildings, sites_xyz)]
+    users = np.empty((0, 3))
+    for _ in range(TEST_POINT_DRAWS):
+        missing = settings.test_points - len(users)
+        tried = _at_height(random_points(ground, missing, rng), heights.user_m)
+        seen = _sees(buildings, stations, tried).any(axis=0)
+        redrawn["test_points_unseen"] += int((~seen).sum())
+        users = np.vstack([users, tried[seen]])
+        if seen.all():
+            return _table("t", users)
+    return None
+
+
+def draw_sites(
+    buildings: gpd.GeoDataFrame,
+    ground: shapely.Polygon,
+    donors_xy: Sequence[tuple[float, float]],
+    users_xyz: NDArray,
+    settings: CellSettings,
+    heights: Heights,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Sites for given test points: the first draw that sees them all, or else the best."""
+
+    def merit(sites: NDArray) -> tuple[int, bool]:
+        seen = _sees(buildings, sites[_reachable(buildings, sites)], users_xyz).any(axis=0)
+        return int(seen.sum()), _donor_sees_enough(buildings, sites, settings)
+
+    tried = []
+    for donor_xy in islice(cycle(donors_xy), COVERING_DRAWS):
+        sites = _random_sites(buildings, ground, donor_xy, settings, heights, rng)
+        tried.append((merit(sites), sites))
+        if tried[-1][0] == (len(users_xyz), True):
+            break
+    return _site_table(max(tried, key=lambda pair: pair[0])[1])
+
+
+def _random_sites(
+    buildings: gpd.GeoDataFrame,
+    ground: shapely.Polygon,
+    donor_xy: tuple[float, float],
+    settings: CellSettings,
+    heights: Heights,
+    rng: np.random.Generator,
+) -> NDArray:
+    roof_m = roof_height_m(buildings, donor_xy)[0]
+    donor_m = max(heights.donor_m, roof_m + settings.mast_m) if roof_m > 0 else heights.donor_m
+    others = _at_height(random_points(ground, settings.sites - 1, rng), heights.node_m)
+    return np.vstack([[*donor_xy, donor_m], others])
+
+
+def _donor_sees_enough(buildings: gpd.GeoDataFrame, sites: NDArray, settings: CellSettings) -> bool:
+    seen = _sees(buildings, sites[:1], sites[1:]).sum()
+    return bool(seen >= min(settings.min_donor_links, len(sites) - 1))
+
+
+def _site_table(sites: NDArray) -> pd.DataFrame:
+    return _table("c", sites).assign(donor=np.arange(len(sites)) == 0, height_m=sites[:, 2])
 
 
 def _mapped_centres(

@@ -74,6 +74,28 @@ def read_test_points(
     return _tidy(points, ["id", "x", "y"])
 
 
+def place(
+    position: tuple[float, float], what: str, buildings: gpd.GeoDataFrame, settings: CellSettings
+) -> tuple[float, float]:
+    """A position on the map, from lon and lat or, if too large for degrees, from the map's x, y."""
+    given = np.array([position], dtype=float)
+    crs = _LON_LAT if np.abs(given).max() <= 360 else crs_of_xy(given, buildings, settings)
+    xy = _projected(given, crs, buildings.crs)
+    if not _on_map(buildings, xy, settings)[0]:
+        cause = _why_off_map(given, crs, buildings, settings)[0]
+        raise InputError(f"{what} at {position[0]:.10g}, {position[1]:.10g} {cause}")
+    return float(xy[0, 0]), float(xy[0, 1])
+
+
+def crs_of_xy(xy: np.ndarray, buildings: gpd.GeoDataFrame, settings: CellSettings) -> CRS:
+    """The map's metric CRS, or that of its file (in feet, say) if more points fit it that way."""
+    source = CRS(buildings.attrs.get("summary", {}).get("source_crs") or buildings.crs)
+    return max(
+        [buildings.crs, source.to_2d()] if source.is_projected else [buildings.crs],
+        key=lambda crs: _on_map(buildings, _projected(xy, crs, buildings.crs), settings).sum(),
+    )
+
+
 def _tidy(points: pd.DataFrame, first: list[str]) -> pd.DataFrame:
     rest = [column for column in points if column not in (*first, *GEOMETRY)]
     return points[first + rest].reset_index(drop=True)
@@ -96,6 +118,8 @@ def _read(
 
     columns, crs = (GEOMETRY, crs) if crs else _coordinate_columns(table, buildings.crs)
     given = np.column_stack([table.numbers(column, problems) for column in columns])
+    if columns[0] in _AXES["x"]:
+        crs = crs_of_xy(given, buildings, settings)
     xy = _projected(given, crs, buildings.crs)
     lost = np.isfinite(given).all(axis=1) & ~_on_map(buildings, xy, settings)
     causes = _why_off_map(given[lost], crs, buildings, settings)

@@ -30,11 +30,11 @@ def command(
     """Compute the capacity of every link among your own sites and test points."""
     import json
 
-    from peakran.cells.points import read_sites, read_test_points
     from peakran.city.buildings import load_buildings
     from peakran.config import load_settings
     from peakran.errors import InputError
     from peakran.planning.cell_files import COLUMNS, make_cell, write_cell
+    from peakran.point_lists import read_lists
     from peakran.radio.fit_cache import cached_fit
     from peakran.radio.tables import link_tables
 
@@ -49,17 +49,11 @@ def command(
     for warning in buildings.attrs["summary"]["warnings"]:
         typer.echo(f"warning: {warning}", err=True)
 
-    points, problems = [], []
-    for read, path in ((read_sites, sites), (read_test_points, test_points)):
-        try:
-            points.append(read(path, buildings, settings.heights, settings.cells))
-        except InputError as error:
-            problems.append(str(error))
-    if problems:
-        raise InputError("\n".join(problems))
+    site_table, user_table, unused = read_lists(buildings, settings, sites, test_points)
+    for warning in unused:
+        typer.echo(f"warning: {warning}", err=True)
 
     fit = cached_fit(settings.blockage, settings.heights)
-    site_table, user_table = points
     tables = link_tables(
         buildings, site_table, user_table, fit, settings.radio, settings.devices, settings.heights
     )

@@ -1,6 +1,7 @@
 """`peakran map`: buildings from a file or from OpenStreetMap, as prisms in GeoParquet."""
 
 import json
+import math
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -47,8 +48,8 @@ def command(
         layer=layer,
         crs=crs,
         place=place,
-        box=_numbers(box, "--box", "W,S,E,N"),
-        point=_numbers(point, "--point", "LON,LAT"),
+        box=numbers(box, "--box", "W,S,E,N"),
+        point=numbers(point, "--point", "LON,LAT"),
         radius_m=radius,
         snapshot=snapshot,
         endpoint=endpoint,
@@ -97,13 +98,14 @@ def map_settings(config: Path | None, **options: Any) -> MapSettings:
         raise
 
 
-def _numbers(text: str | None, option: str, form: str) -> list[float] | None:
+def numbers(text: str | None, option: str, form: str) -> list[float] | None:
+    """The numbers of an option such as LON,LAT."""
     if text is None:
         return None
     try:
-        numbers = [float(word) for word in text.replace(",", " ").split()]
+        values = [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
-        numbers = []
-    if len(numbers) != len(form.split(",")):
+        values = []
+    if len(values) != len(form.split(",")) or not all(map(math.isfinite, values)):
         raise InputError(f"{option} takes {form} in degrees, not {text!r}")
-    return numbers
+    return values

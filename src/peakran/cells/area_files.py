@@ -1,0 +1,84 @@
+"""A user's own polygon, from a GIS file or from WKT."""
+
+import io
+import os
+import re
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from peakran.cells.points import crs_of_xy, place
+from peakran.cells.settings import CellSettings
+from peakran.errors import InputError
+from peakran.textfile import read_text
+
+MAX_SPAN_M = 10_000.0
+_WKT = re.compile(r"\s*(MULTI)?POLYGON\s*Z?\s*\(", re.IGNORECASE)
+
+
+def read_area(
+    source: str | Path, buildings: gpd.GeoDataFrame, settings: CellSettings
+) -> shapely.Polygon:
+    """One polygon in the map's CRS. `source` is a file, or WKT in lon/lat or the map's x and y."""
+    is_wkt = isinstance(source, str) and _WKT.match(source)
+    name = "the area" if is_wkt else str(source)
+    shapes = _from_wkt(str(source), name) if is_wkt else _from_file(source)
+    if isinstance(shapes, shapely.Geometry):  # WKT names no CRS
+        xy = shapely.get_coordinates(shapes)
+        in_degrees = (np.abs(xy) <= 360).all()
+        crs = "OGC:CRS84" if in_degrees else crs_of_xy(xy, buildings, settings)
+        shapes = gpd.GeoSeries([shapes], crs=crs)
+    shapes = shapes[shapes.geom_type.isin(["Polygon", "MultiPolygon"]) & ~shapes.is_empty]
+    if shapes.empty:
+        raise InputError(f"{name}: holds no polygon")
+    if shapes.crs is None:
+        raise InputError(f"{name}: has no CRS (a Shapefile keeps it in its .prj)")
+    if shapes.crs.is_geographic and np.abs(shapes.total_bounds).max() > 360:
+        raise InputError(f"{name}: its CRS is in degrees (or it names none), but it holds metres")
+    known = shapes if shapes.crs.is_geographic else shapes.to_crs(buildings.crs)
+    middle = shapely.box(*known.total_bounds).centroid
+    place((middle.x, middle.y), f"{name}: its middle", buildings, settings)
+
+    metric = shapes.to_crs(buildings.crs).force_2d()
+    west, south, east, north = metric.total_bounds
+    if not max(east - west, north - south) <= MAX_SPAN_M:
+        raise InputError(f"{name}: is more than {MAX_SPAN_M / 1000:g} km across; draw one cell")
+    if not metric.is_valid.all():
+        reason = metric.is_valid_reason()[~metric.is_valid].iloc[0].split("[")[0].lower()
+        raise InputError(f"{name}: is not a valid polygon: {reason}")
+    pieces = shapely.get_parts(metric.union_all())
+    if len(pieces) != 1:
+        raise InputError(f"{name}: holds {len(pieces)} separate polygons; a plan covers one")
+    return pieces[0]
+
+
+def _from_wkt(text: str, name: str) -> shapely.Geometry:
+    try:
+        return shapely.from_wkt(text)
+    except shapely.errors.ShapelyError as error:
+        raise InputError(f"{name}: is not valid WKT: {error}") from None
+
+
+def _from_file(source: str | Path) -> gpd.GeoSeries | shapely.Geometry:
+    path = Path(source)
+    if not os.path.isfile(path):
+        raise InputError(f"{source}: is neither a file nor WKT such as POLYGON((lon lat, ...))")
+    if path.suffix.lower() in (".wkt", ".txt"):
+        return _from_wkt(read_text(path), str(path))
+    is_json = path.suffix.lower() in (".geojson", ".json")
+    data = io.BytesIO(read_text(path).encode()) if is_json else path.absolute()
+    try:
+        layers = gpd.list_layers(data).dropna()
+        layers = layers[~layers["geometry_type"].str.contains("Point|Line")]
+        if len(layers) > 1:
+            raise InputError(f"{path}: has the layers {', '.join(layers['name'])}; keep one")
+        if layers.empty:
+            return gpd.GeoSeries([])
+        return gpd.read_file(data, layer=None if is_json else layers["name"].iloc[0]).geometry
+    except (DataSourceError, DataLayerError, shapely.errors.ShapelyError):
+        raise InputError(
+            f"{path}: cannot be read as GeoJSON, GeoPackage, Shapefile or KML"
+        ) from None

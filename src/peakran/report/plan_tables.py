@@ -1,0 +1,164 @@
+"""A plan as tables of things on the ground: equipment, test points, candidate sites and links."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS, Geod, Transformer
+
+from peakran.planning.cell import NODE, Cell
+from peakran.planning.plan import Plan, User
+from peakran.schema import Heights
+
+LON_LAT = "EPSG:4326"
+_GEOD = Geod(ellps="WGS84")
+_STEP_M = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlanTables:
+    """Geometries are in the map's CRS, and heights are above the ground."""
+
+    equipment: gpd.GeoDataFrame
+    test_points: gpd.GeoDataFrame
+    sites: gpd.GeoDataFrame
+    links: gpd.GeoDataFrame
+
+
+def plan_tables(cell: Cell, plan: Plan, crs: CRS, heights: Heights) -> PlanTables:
+    """Without a layout, `equipment` and `links` have no rows."""
+    station_m = np.where(cell.sites["donor"], heights.donor_m, heights.node_m)
+    masts = _placed(cell.sites, "height_m", station_m, crs)
+    mounts = _placed(cell.sites, "device_height_m", heights.device_m, crs)
+    users = _placed(cell.test_points, "height_m", heights.user_m, crs)
+    equipment = _equipment(cell, plan, masts, mounts, crs)
+
+    served = pd.DataFrame([user.model_dump() for user in plan.users], columns=[*User.model_fields])
+    if plan.stations:
+        points = users.join(served.set_index("test_point").round(2))
+    else:
+        points = users.assign(cause_of_no_plan=users.index.isin(causes(cell, plan)))
+    held = dict(zip(equipment["site"], equipment["equipment"], strict=True))
+    sites = masts.assign(
+        donor=cell.sites["donor"].to_numpy(), equipment=[held.get(k, "") for k in masts.index]
+    )
+    return PlanTables(
+        _located(equipment, crs),
+        _located(points.reset_index(names="test_point"), crs),
+        _located(sites.reset_index(names="site"), crs),
+        _links(plan, masts, mounts, users, crs),
+    )
+
+
+def causes(cell: Cell, plan: Plan) -> tuple[str, ...]:
+    """The test points at fault. If only money is short: those that need equipment at all."""
+    if plan.reason is None:
+        return ()
+    if plan.reason.test_points or plan.reason.cause != "budget":
+        return plan.reason.test_points
+    donor = cell.sites.loc[cell.sites["donor"], "id"].iloc[0]
+    direct = cell.access[(cell.access["station"] == donor) & (cell.access["via"] == "")]
+    ids = cell.test_points["id"]
+    return tuple(ids[~ids.isin(direct["test_point"])])
+
+
+def _placed(
+    points: pd.DataFrame, column: str, default_m: float | NDArray, crs: CRS
+) -> pd.DataFrame:
+    x, y = points[["x", "y"]].to_numpy(float).T
+    lon, lat = Transformer.from_crs(crs, LON_LAT, always_xy=True).transform(list(x), list(y))
+    own_m = points.reindex(columns=[column])[column].to_numpy(float)
+    height_m = np.where(np.isnan(own_m), default_m, own_m)
+    columns = {"lon": lon, "lat": lat, "x": x, "y": y, "height_m": height_m}
+    return pd.DataFrame(columns, index=points["id"].to_numpy())
+
+
+def _located(table: pd.DataFrame, crs: CRS) -> gpd.GeoDataFrame:
+    rounded = table.round({"lon": 7, "lat": 7, "x": 2, "y": 2, "height_m": 2})
+    return gpd.GeoDataFrame(rounded, geometry=gpd.points_from_xy(table["x"], table["y"]), crs=crs)
+
+
+def _degrees(angle: float) -> float:
+    return round(angle % 360, 2) % 360
+
+
+def _equipment(
+    cell: Cell, plan: Plan, masts: pd.DataFrame, mounts: pd.DataFrame, crs: CRS
+) -> pd.DataFrame:
+    to_degrees = Transformer.from_crs(crs, LON_LAT, always_xy=True)
+    installed = dict(zip(cell.sites["id"], cell.sites.get("installed", ()), strict=False))
+    direct = Counter(site for user in plan.users for site in (user.station, user.via))
+
+    def row(
+        spot: pd.Series, name: str, parent: str | None, price: float | None, grid_deg: float | None
+    ) -> dict[str, object]:
+        record = {
+            "site": spot.name,
+            "equipment": name,
+            "installed": installed.get(spot.name) == (NODE if name == "donor" else name),
+            **spot.to_dict(),
+            "parent": parent,
+            "test_points": direct[spot.name],
+            "price": price,
+        }
+        if grid_deg is not None:
+            # The y axis of a map's CRS is degrees away from north, so follow a step on the Earth.
+            east, north = np.sin(np.radians(grid_deg)), np.cos(np.radians(grid_deg))
+            ahead = to_degrees.transform(spot["x"] + _STEP_M * east, spot["y"] + _STEP_M * north)
+            record["azimuth_true_deg"] = _degrees(_GEOD.inv(spot["lon"], spot["lat"], *ahead)[0])
+            record["azimuth_grid_deg"] = _degrees(grid_deg)
+        if parent is not None:
+            far = masts.loc[parent]
+            bearing, _, ground_m = _GEOD.inv(spot["lon"], spot["lat"], far["lon"], far["lat"])
+            rise = np.degrees(np.arctan2(far["height_m"] - spot["height_m"], ground_m))
+            record["parent_bearing_true_deg"] = _degrees(bearing)
+            record["parent_elevation_deg"] = round(rise, 2)
+            record["parent_distance_m"] = round(ground_m, 1)
+        return record
+
+    rows = [
+        row(masts.loc[s.site], NODE if s.parent else "donor", s.parent, s.price, None)
+        for s in sorted(plan.stations, key=lambda station: station.parent is not None)
+    ]
+    rows += [
+        row(mounts.loc[d.site], d.device, d.controller, d.price, d.azimuth_deg)
+        for d in plan.devices
+    ]
+    columns = [
+        *("site", "equipment", "installed", "price", *masts.columns),
+        *("azimuth_true_deg", "azimuth_grid_deg", "parent", "parent_bearing_true_deg"),
+        *("parent_elevation_deg", "parent_distance_m", "test_points"),
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _links(
+    plan: Plan, masts: pd.DataFrame, mounts: pd.DataFrame, users: pd.DataFrame, crs: CRS
+) -> gpd.GeoDataFrame:
+    hops = [("backhaul", s.parent, s.site) for s in plan.stations if s.parent is not None]
+    for user in plan.users:
+        if user.via:
+            hops += [
+                ("to device", user.station, user.via),
+                ("via device", user.via, user.test_point),
+            ]
+        else:
+            hops.append(("access", user.station, user.test_point))
+    ends = {
+        "backhaul": (masts, masts),
+        "to device": (masts, mounts),
+        "via device": (mounts, users),
+        "access": (masts, users),
+    }
+    hops, xyz = list(dict.fromkeys(hops)), ["x", "y", "height_m"]
+    lines = [
+        shapely.LineString([ends[kind][0].loc[tail, xyz], ends[kind][1].loc[head, xyz]])
+        for kind, tail, head in hops
+    ]
+    table = pd.DataFrame(hops, columns=["kind", "from", "to"])
+    table["distance_m"] = [round(line.length, 1) for line in lines]
+    return gpd.GeoDataFrame(table, geometry=lines, crs=crs)
