@@ -54,7 +54,11 @@ def _with_equipment(sites: pd.DataFrame, path: Path, settings: Settings) -> pd.D
     tables = {name: Table(name, pd.DataFrame(columns=list(COLUMNS[name]))) for name in COLUMNS}
     tables["test_points"] = Table("", pd.DataFrame({"id": ["any"], "x": 0.0, "y": 0.0}))
     tables["sites"] = replace(table, frame=sites.set_axis(table.frame.index))
-    return checked_cell(tables, settings.devices).sites
+    try:
+        return checked_cell(tables, settings.devices).sites
+    except InputError as error:
+        _, _, faults = str(error).partition("\n")
+        raise InputError(f"The sites cannot be used:\n{faults}") from None
 
 
 def _unused_columns(path: Path, points: pd.DataFrame, known: list[str]) -> list[str]:

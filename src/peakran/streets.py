@@ -205,7 +205,7 @@ def _points(
 def _cell_line(points: Points) -> str:
     donor = points.sites.loc[points.sites["donor"], "id"].iloc[0]
     line = f"Cell: {len(points.sites)} sites and {len(points.test_points)} test points"
-    return f"{line}; the donor is {donor}" + (f"\n  {points.note}" if points.note else "")
+    return "\n  ".join([f"{line}; the donor is {donor}", *points.note.splitlines()])
 
 
 def _ample_budget(cell: Cell, rules: Rules) -> float:

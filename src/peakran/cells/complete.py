@@ -152,7 +152,9 @@ def _note(
     settings: CellSettings,
 ) -> str:
     middle = gpd.GeoSeries([area.centroid], crs=buildings.crs).to_crs("OGC:CRS84").iloc[0]
+    bias = "\nDrawn test points are only where a site sees them: they do not prove coverage"
     return (
         f"{what} were drawn at random {where} "
         f"(centre {middle.x:.5f},{middle.y:.5f}, {area.area / 1e4:.1f} ha, seed {settings.seed})"
+        f"{'' if what == 'Sites' else bias}"
     )

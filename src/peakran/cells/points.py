@@ -224,7 +224,10 @@ def _donor(table: Table, donor: str | None, problems: list[str]) -> pd.Series:
         chosen = pd.Series(False, index=table.frame.index)
     rows = chosen.index[chosen]
     if rows.empty:
-        problems.append(f"{table.source}: has no donor; set the column donor to true in one row")
+        problems.append(
+            f"{table.source}: has no donor; name one with --donor, "
+            "or set the column donor to true in one row"
+        )
     problems += [f"{table.where(row)}: is a second donor, after row {rows[0]}" for row in rows[1:]]
     return chosen
 

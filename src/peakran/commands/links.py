@@ -24,6 +24,9 @@ def command(
     height_column: Annotated[
         str | None, typer.Option(help="The map's column of building heights.")
     ] = None,
+    donor: Annotated[
+        str | None, typer.Option(help="The donor's id; holds over the column donor.")
+    ] = None,
     format: Annotated[Format, typer.Option(case_sensitive=False)] = Format.PARQUET,
     config: Annotated[Path | None, typer.Option(help="A settings file.")] = None,
 ) -> None:
@@ -49,7 +52,7 @@ def command(
     for warning in buildings.attrs["summary"]["warnings"]:
         typer.echo(f"warning: {warning}", err=True)
 
-    site_table, user_table, unused = read_lists(buildings, settings, sites, test_points)
+    site_table, user_table, unused = read_lists(buildings, settings, sites, test_points, donor)
     for warning in unused:
         typer.echo(f"warning: {warning}", err=True)
 

@@ -1,5 +1,6 @@
 """`peakran plan`: a map and a place in; a plan, its report and its GIS files out."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -68,6 +69,8 @@ def command(
     from peakran.config import load_settings
     from peakran.planning.settings import Goal
 
+    if radius is not None and not radius > 0:
+        raise InputError(f"--radius {radius:g}: must be a positive number of metres")
     if file and map_file:
         raise InputError(f"two maps are given, {file} and {map_file}; give one")
     file = file or map_file
@@ -111,6 +114,8 @@ def command(
     from peakran.report.plan_summary import summary_lines
     from peakran.streets import FILES, plan_streets, write_street_plan
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an id in any script must not stop the run
+        sys.stdout.reconfigure(errors="backslashreplace")
     check_folder(out, FILES)  # before the solve, so that no long run is lost
     result = plan_streets(
         settings,
@@ -133,7 +138,8 @@ def command(
     shown = [name for name in earlier_files(out) if not name.endswith((".parquet", ".yaml"))]
     print(f"Wrote {out}: {', '.join(shown)}, the cell's tables and the settings")
     if not result.plan.stations:
-        if not sites:
+        reason = result.plan.reason
+        if not sites and reason and reason.cause not in ("budget", "donor-airtime"):
             print("The sites were drawn at random: another --seed, or --donor, may give a plan")
         raise typer.Exit(1)
 

@@ -106,12 +106,11 @@ def _name_and_style(record: dict[str, Any]) -> tuple[str, str]:
     if "kind" in record:
         style = record["kind"] if record["kind"] in _STYLES else "indirect"
         return f"{record['from']} to {record['to']}", style
-    if "test_point" in record:
-        return record["test_point"], "cause" if record.get("cause_of_no_plan") else "test_point"
-    held = record.get("equipment")
-    if held is None:
-        return record["site"], "donor" if record["donor"] else "site"
-    return record["site"], held if held in ("donor", "node") else "device"
+    if held := record.get("equipment"):
+        return record["site"], held if held in ("donor", "node") else "device"
+    if "donor" in record:
+        return record["id"], "donor" if record["donor"] else "site"
+    return record["id"], "cause" if record.get("cause_of_no_plan") else "test_point"
 
 
 def _placemark(folder: ET.Element, record: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from peakran.report.style import add_footer, new_figure, print_style
 from peakran.schema import Heights
 
 WEAKEST_USERS = 3
-_TITLE_CHARACTERS = 105
+_TITLE_CHARACTERS = 92
 
 
 def summary_lines(cell: Cell, plan: Plan, goal: Goal) -> list[str]:
@@ -71,10 +71,9 @@ def write_picture(
         plan = plan.model_copy(update={"reason": marked})
     budget = "" if goal.objective == "least-cost" else f"Budget {goal.budget:g}; "
     with print_style():
-        figure = new_figure(f"{budget}{_demand(goal)}", 6.6)
+        figure = new_figure(f"{budget}{_demand(goal)}\n{text}", 6.6)
         axes = figure.subplots()
         handles = draw_layout(axes, buildings, cell.sites, cell.test_points, plan, heights=heights)
-        axes.set_title(text, size=8, parse_math=False)
         add_footer(figure, handles, note, buildings.attrs.get("credit", ""))
         with replacing(path) as partial:
             figure.savefig(partial, dpi=dpi)

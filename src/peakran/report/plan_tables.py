@@ -48,8 +48,8 @@ def plan_tables(cell: Cell, plan: Plan, crs: CRS, heights: Heights) -> PlanTable
     )
     return PlanTables(
         _located(equipment, crs),
-        _located(points.reset_index(names="test_point"), crs),
-        _located(sites.reset_index(names="site"), crs),
+        _located(points.reset_index(names="id"), crs),
+        _located(sites.reset_index(names="id"), crs),
         _links(plan, masts, mounts, users, crs),
     )
 
