@@ -27,6 +27,7 @@ def _cache_folder() -> Path:
 
 
 CACHE = _cache_folder()
+_njit: Any = numba.njit
 _SHARED = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -35,7 +36,7 @@ def entry(function: F) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE)
     try:
-        return cast(F, numba.njit(cache=True, _nrt=False, **_SHARED)(function))
+        return cast(F, _njit(cache=True, _nrt=False, **_SHARED)(function))
     finally:
         config.CACHE_DIR = before
 
@@ -45,4 +46,4 @@ def kernel(function: F) -> F:
 
     Compiled code allocates nothing, so reference counting is off: it would cost more than the work.
     """
-    return cast(F, numba.njit(_nrt=False, no_cpython_wrapper=True, **_SHARED)(function))
+    return cast(F, _njit(_nrt=False, no_cpython_wrapper=True, **_SHARED)(function))

@@ -1,4 +1,4 @@
-"""When to stop: after so much work, which repeats on any machine, or at a deadline, or on Ctrl-C."""
+"""When to stop: after so much work, which repeats on any machine, at a deadline or on Ctrl-C."""
 
 import math
 import signal
@@ -6,6 +6,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+
+class Stopped(Exception):
+    """The deadline has passed in the middle of a step."""
 
 
 class Meter:
@@ -27,9 +31,15 @@ class Meter:
     def charge(self, work: float) -> None:
         self._work += work
 
-    def mark(self, share: float, at_most: float = math.inf) -> float:
+    def charge_or_stop(self, work: float) -> None:
+        """Counted work may run over a little, to finish a step; the clock and Ctrl-C may not."""
+        self.charge(work)
+        if self.left == 0 and (self.timed or self.interrupted):
+            raise Stopped
+
+    def mark(self, share: float) -> float:
         """The reading after this share of what is left."""
-        return self.spent + min(share * self.left, at_most)
+        return self.spent + share * self.left
 
     def before(self, mark: float = math.inf) -> bool:
         return self.left > 0 and self.spent < mark

@@ -53,7 +53,7 @@ class _Model:
         self.width += len(upper)
         return np.arange(self.width - len(upper), self.width)
 
-    def rows(self, count: int, low: ArrayLike, high: ArrayLike, *terms: tuple) -> None:
+    def rows(self, count: int, low: Any, high: Any, *terms: tuple) -> None:
         """Each term is (rows within this block, columns, coefficients)."""
         self.sides.append((np.zeros(count) + low, np.zeros(count) + high))
         for row, column, value in terms:
@@ -129,12 +129,14 @@ def _build(a: Arrays, mean: bool) -> tuple[_Model, _Choices]:
         loads = [(users, row)]
         if mean:
             carried, served = m.variables(room[:, d]), m.variables(1 / a.row_weight[:, d])
-            m.rows(len(arc), -np.inf, 0, (each, carried, 1), (each, users, 1), (each, arc, -room[:, d]))
+            m.rows(
+                len(arc), -np.inf, 0, (each, carried, 1), (each, users, 1), (each, arc, -room[:, d])
+            )
             m.at_most(served, row, np.maximum(1 / a.row_weight[:, d] - 1, 0.0))
             flows = (a.arc_head, carried, 1), (a.arc_tail, carried, -1), (a.row_station, served, -1)
             m.rows(a.sites, 0, 0, *flows, (0, core[d : d + 1], 1))
             loads.append((carried, served))
-        airtime = [(sites, node, -1 - TOLERANCE)]
+        airtime: list[tuple] = [(sites, node, -1 - TOLERANCE)]
         for backhaul, access in loads:
             airtime += [(end, backhaul, a.arc_weight[:, d]) for end in (a.arc_head, a.arc_tail)]
             airtime.append((a.row_station, access, a.row_weight[:, d]))
@@ -145,7 +147,7 @@ def _build(a: Arrays, mean: bool) -> tuple[_Model, _Choices]:
 def solve_milp(
     a: Arrays, mean: bool, start: Layout | None, gap: float, meter: Meter, until: float, seed: int
 ) -> Answer:
-    """Work until the gap is closed or the meter reads `until`. A bound of -inf: no layout exists."""
+    """Work until the gap closes or the meter reads `until`. A bound of -inf: no layout exists."""
     model, choices = _build(a, mean)
     lp, base = model.lp(), 2.0 * a.users * mean
     lp.offset_ = base
@@ -183,7 +185,7 @@ def solve_milp(
 
 def _suggest(highs: Any, a: Arrays, choices: _Choices, start: Layout) -> None:
     nodes, mounts = used_nodes(a, start), a.row_mount[start.row]
-    chosen = ([0, *nodes], start.arc[nodes], start.row, mounts[mounts >= 0])
+    chosen: tuple[Any, ...] = ([0, *nodes], start.arc[nodes], start.row, mounts[mounts >= 0])
     columns = np.concatenate(choices)
     ones = np.concatenate([block[picks] for block, picks in zip(choices, chosen, strict=True)])
     highs.setSolution(len(columns), columns.astype(np.int32), np.isin(columns, ones).astype(float))

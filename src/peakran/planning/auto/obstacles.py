@@ -68,7 +68,7 @@ def too_slow(problem: Problem) -> Reason | None:
 
 
 def crowded(problem: Problem) -> Reason | None:
-    """Each node can pass only so many users: a maximum flow finds those who cannot all get through."""
+    """A node passes only so many users: a maximum flow finds those who cannot all get through."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
@@ -80,7 +80,11 @@ def crowded(problem: Problem) -> Reason | None:
     passes = np.minimum((1 + TOLERANCE) / (inward + outlet).max(axis=1), a.users).astype(int)
     passes[0] = a.users
     # Each site is a way in and a way out; then come the users and the source. Flow runs upstream.
-    sites, users, source = np.arange(a.sites), 2 * a.sites + np.arange(a.users), 2 * a.sites + a.users
+    sites, users, source = (
+        np.arange(a.sites),
+        2 * a.sites + np.arange(a.users),
+        2 * a.sites + a.users,
+    )
     room = np.zeros((source + 1, source + 1), np.int32)
     room[source, users] = 1
     room[users[a.row_user], a.row_station] = room[a.sites + a.arc_head, a.arc_tail] = a.users + 1

@@ -111,6 +111,12 @@ def used_nodes(a: Arrays, layout: Layout) -> list[int]:
     return sorted(nodes)
 
 
+def usual_price(a: Arrays) -> float:
+    """A node's usual price, as the unit of money; else the dearest device's, or 1."""
+    nodes = a.node_price[np.isfinite(a.node_price) & (a.node_price > 0)]
+    return float(np.median(nodes) if len(nodes) else a.mount_price.max(initial=0.0) or 1.0)
+
+
 def cheapest_routes(price: Floats, tail: Ints, head: Ints) -> Floats:
     """The least total price of the nodes from the donor to each site, that site included."""
     cost = np.full(len(price), np.inf)
@@ -242,7 +248,8 @@ def _rows_and_mounts(
         ends = site_xy[site], site_xy[row.station], user_xy[row.user]
         for azimuths in _azimuths_deg(rules.devices[device], *ends):
             through[row.station, site][device].append(row._replace(azimuths_deg=azimuths))
-    rows, mounts = list(direct.values()), []
+    rows = list(direct.values())
+    mounts: list[tuple[int, str, float]] = []
     for (_, site), by_device in sorted(through.items()):
         choices = [
             (float(price[device][site]), device, group)

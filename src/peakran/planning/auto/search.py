@@ -4,7 +4,7 @@ import numpy as np
 
 from peakran.planning.auto.anneal import CHEAPNESS, LIMITS, MEAN, PEAK, PEAK_AT_MEAN, Aim, anneal
 from peakran.planning.auto.moves import Trial
-from peakran.planning.auto.problem import Arrays, Layout
+from peakran.planning.auto.problem import Arrays, Layout, usual_price
 from peakran.planning.auto.score import scratch
 
 ELITE = 6
@@ -24,10 +24,7 @@ class Search:
         dice = self._random.integers(2**63, size=1, dtype=np.uint64)
         sites = np.zeros(a.sites, np.int64)
         self._trial = Trial(sites, np.zeros(a.users, np.int64), sites.copy(), sites.copy(), dice)
-        prices = np.concatenate([a.node_price, a.mount_price])
-        prices = prices[np.isfinite(prices) & (prices > 0)]
-        nodes = a.node_price[np.isfinite(a.node_price) & (a.node_price > 0)]
-        price = float(np.median(nodes)) if len(nodes) else float(prices.max(initial=1e-9))
+        price = usual_price(a)
         lightest = np.vstack([a.arc_weight, a.row_weight]).min(axis=0)
         # Temperatures and penalties are in units of what one user, or one node, is worth.
         self._unit = float(np.maximum(1 / lightest - a.users, a.users / 3).sum())

@@ -24,7 +24,9 @@ def warm() -> None:
         pd.DataFrame({"id": ["a", "b"], "x": [0, 1], "y": 0, "donor": [True, False]}),
         pd.DataFrame({"id": ["t0", "t1", "t2"], "x": 0, "y": 1}),
         pd.DataFrame({"from": ["a", "b"], "to": ["b", "a"], "mbps": 3000}),
-        pd.DataFrame(links, columns=["test_point", "station", "via", "device", "dl_mbps", "ul_mbps"]),
+        pd.DataFrame(
+            links, columns=["test_point", "station", "via", "device", "dl_mbps", "ul_mbps"]
+        ),
     )
     problem = build_problem(cell, Goal(budget=1, demand_dl=100, demand_ul=20), Rules())
     objectives.best_peak(objectives.peak_search(problem.arrays, 0), 0.0, Meter(0.2, timed=False))

@@ -39,13 +39,15 @@ def allowances(a: Arrays, branch: Branch) -> tuple[float, int, float]:
 
 
 def narrowed(a: Arrays, branch: Branch, cutoff: float) -> tuple[Branch, Frame, float] | None:
-    """Close what no layout above the cutoff can use. Gives a quick bound too; None if it is empty."""
+    """Close what no layout above the cutoff can use, and give a quick bound. None: it is empty."""
     money, nodes, for_devices = allowances(a, branch)
     if min(money, nodes, for_devices) < 0:
         return None
     tail, head = a.arc_tail[branch.arcs], a.arc_head[branch.arcs]
     route = cheapest_routes(np.where(branch.bought, 0.0, a.node_price), tail, head)
-    live = (route <= money) & (cheapest_routes(1.0 - branch.bought, tail, head) <= nodes)
+    live = (route <= money) & (
+        cheapest_routes(np.where(branch.bought, 0.0, 1.0), tail, head) <= nodes
+    )
     arcs = branch.arcs & live[a.arc_tail] & live[a.arc_head]
     mount_open = np.append((a.mount_price <= for_devices) & ~branch.bought[a.mount_site], True)
     rows = branch.rows & live[a.row_station] & mount_open[a.row_mount]
@@ -77,6 +79,9 @@ def narrowed(a: Arrays, branch: Branch, cutoff: float) -> tuple[Branch, Frame, f
     arcs &= (most[a.arc_head] > 0) & (most[a.arc_tail] > 0)
     open_arcs = np.flatnonzero(arcs)[np.argsort(a.arc_tail[arcs], kind="stable")]
     slot, arc_cap = _weak_links(a, open_arcs, inward, outward, lightest)
+    floor, ceiling = np.zeros((a.sites, 2)), np.ones((a.sites, 2))
+    ceiling[0] = 1 - a.users * lightest[0]
+    floor[0] = np.minimum(_donor_floor(best, cutoff) * lightest[0], np.maximum(ceiling[0], 0.0))
     frame = Frame(
         row_open=rows,
         state_open=states,
@@ -89,6 +94,8 @@ def narrowed(a: Arrays, branch: Branch, cutoff: float) -> tuple[Branch, Frame, f
         arc_cap=arc_cap,
         anchors=_anchors(alone[1:], lightest[1:], most[1:]),
         slope=branch.steepness * most[:, None] / lightest,
+        floor=floor,
+        ceiling=ceiling,
     )
     return replace(branch, rows=rows, arcs=arcs, states=states), frame, float(best.sum())
 
@@ -123,6 +130,13 @@ def _worthwhile(best: Floats, lightest: Floats, cutoff: float) -> Flags:
     loss[0] = 0.0
     passing = np.add.outer(counts[: users + 1], counts[: users + 1])
     return (best.sum() - loss >= cutoff)[:, passing]
+
+
+def _donor_floor(best: Floats, cutoff: float) -> Floats:
+    """The least cap, for each direction, under which all the users can still reach the cutoff."""
+    caps = np.vstack([np.zeros(2), np.sort(np.maximum(best, 0.0), axis=0)])
+    totals = np.minimum(caps[:, None], best).sum(axis=1) + best.sum(axis=0)[::-1]
+    return np.array([np.interp(cutoff - 1e-6, totals[:, d], caps[:, d]) for d in range(2)])
 
 
 def _weak_links(

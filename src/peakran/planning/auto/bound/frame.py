@@ -30,6 +30,8 @@ class Frame(NamedTuple):
     arc_cap: Floats  # [place, users, direction]: the most that each user's burst gets there
     anchors: Singles  # [direction, lane]: the caps at which tables are kept
     slope: Floats  # [site, direction]: the most that a unit of airtime there can be worth
+    floor: Floats  # [site, direction]: a layout with less spare airtime there is of no interest
+    ceiling: Floats  # and none has more
 
 
 class Prices(NamedTuple):
@@ -50,9 +52,9 @@ class Menu(NamedTuple):
 
 
 class Care(NamedTuple):
-    """How exact the menus are. Only those with `sharing` give a bound."""
+    """How exact a menu is. Only one with `sharing` gives a bound; the rest only loosens that."""
 
     sharing: bool  # look for sets whose users share a device
-    keen: float  # the less, the more rows pay for their devices
-    width: int  # the most sets for one site and size
-    slack: Floats  # [site, size]: the rebate up to which one set may stand in for another
+    width: int  # the most sets of one size
+    slack: float  # the rebate for each user up to which one set may stand in for another
+    free: float  # a row that saves less than this may ride on its device for free

@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
@@ -84,6 +85,7 @@ def _bits(builder: Any, left: Any, right: Any) -> Any:
 
 get: Any = _get  # get(array, start): from a contiguous float32 array, counted flat
 put: Any = _put  # put(array, start, lanes)
+lowest_bit: Any = trailing_zeros
 lane: Any = _lane  # lane(lanes, index)
 least = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 most = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))

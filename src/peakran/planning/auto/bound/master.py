@@ -17,7 +17,9 @@ class Master:
     def __init__(self, limits: Floats, equalities: int) -> None:
         self._size = size = len(limits)
         self._lowest = np.where(np.arange(size) < equalities, -np.inf, 0.0)
-        self._lp = lp = new_highs(presolve="off", simplex_strategy=_PRIMAL, simplex_scale_strategy=0)
+        self._lp = lp = new_highs(
+            presolve="off", simplex_strategy=_PRIMAL, simplex_scale_strategy=0
+        )
         sides, none = np.append(limits, 1.0), np.zeros(0, np.int32)
         lp.addRows(size + 1, sides, sides, 0, none, none, np.zeros(0))
         self._edges = np.arange(2 * size, dtype=np.int32)

@@ -12,12 +12,18 @@ from peakran.planning.auto.bound import trees
 from peakran.planning.auto.bound.branch import Branch, allowances
 from peakran.planning.auto.bound.frame import NONE, TRAITS, Care, Frame, Menu, Prices
 from peakran.planning.auto.bound.lanes import LANES
-from peakran.planning.auto.bound.menus import WIDTH, bench, reprice_menus, write_menus
+from peakran.planning.auto.bound.menus import reprice_menus, write_menu
+from peakran.planning.auto.bound.shelves import WIDTH, bench
 from peakran.planning.auto.bound.tables import GRID, Tables, fill_tables
-from peakran.planning.auto.problem import Arrays, Floats, Ints
+from peakran.planning.auto.effort import Meter
+from peakran.planning.auto.problem import Arrays, Floats, Ints, usual_price
 
-TREES = 3
-ROUNDING = 2.0**-24  # of one float32 operation
+_TREES = 3  # read out in each round
+_ROUNDING = 2.0**-24  # of one float32 operation
+_ROUGH_WIDTH, _FIRST_WIDTH = 16, 48
+_FREE_RIDE = 0.035  # of what one user is worth
+_AT_ONCE = 1000  # sites times users, up to which the tables are filled without a look at the clock
+_ROUND_S, _MENU_STEP_S, _TABLE_STEP_S = 1.2e-3, 2.2e-8, 4e-8
 
 
 class Tree(NamedTuple):
@@ -31,22 +37,34 @@ class Tree(NamedTuple):
     use: Floats  # times each user is served; times each site is used; the price of its devices
 
 
+def first_multipliers(a: Arrays, unit: float) -> Floats:
+    return np.concatenate([np.full(a.users, unit), np.zeros(a.sites), [unit / 5, 0.0, 0.0]])
+
+
+def after_buying(a: Arrays, multipliers: Floats, sites: Ints) -> Floats:
+    """Multipliers at which these sites, now paid for, are as dear to use as before."""
+    moved, (money, node, _) = multipliers.copy(), multipliers[-3:]
+    moved[a.users + sites] += money * a.node_price[sites] / usual_price(a) + node
+    return moved
+
+
 class Workspace:
     """Memory that all the branches of one problem share."""
 
     def __init__(self, a: Arrays, root: Frame) -> None:
         sizes = (root.state_open.any(axis=2) * np.arange(a.users + 1)).max(axis=1)
-        sets = int((sizes * WIDTH + 1).sum())
+        sets, kinds = int((sizes * WIDTH + 1).sum()), a.users + 1
         self.bench = bench(a)
+        self.widths = np.full(a.sites, _FIRST_WIDTH)
         self.menu = Menu(
-            np.zeros(a.sites * (a.users + 1) + 1, np.int64),
+            np.zeros(a.sites * kinds + 1, np.int64),
             np.zeros((sets, TRAITS), np.float32),
             np.zeros(sets),
             np.zeros((sets, max(1, sizes.max())), np.int32),
         )
-        kinds = a.users + 1
         stations = np.zeros((kinds, 4 * (a.sites + a.users), 6), np.int64)
-        self.trees = trees.Trees(*np.zeros((3, kinds)), np.zeros(kinds, np.int64), stations)
+        priced, value, overload = np.zeros((3, kinds))
+        self.trees = trees.Trees(priced, value, overload, np.zeros(kinds, np.int64), stations)
         self._cells = np.zeros(0, np.float32)
 
     def tables(self, a: Arrays, f: Frame) -> Tables:
@@ -61,20 +79,28 @@ class Workspace:
 
 
 class Relaxation:
-    def __init__(self, a: Arrays, space: Workspace, branch: Branch, frame: Frame) -> None:
-        self.a, self._space, self._frame = a, space, frame
+    """Its methods raise `Stopped` when the meter's deadline passes."""
+
+    def __init__(
+        self, a: Arrays, space: Workspace, branch: Branch, frame: Frame, meter: Meter
+    ) -> None:
+        self.a, self._space, self._frame, self._meter = a, space, frame, meter
         self._tables = space.tables(a, frame)
         money, nodes, for_devices = allowances(a, branch)
         self._counted = (frame.most > 0) & ~branch.bought
         self._counted[0] = False
         self._price = np.where(self._counted, a.node_price, 0.0)
         money = min(money, self._price.sum() + a.users * a.mount_price.max(initial=0.0))
-        self._money_unit = max(self._price.max(), a.mount_price.max(initial=0.0)) or 1.0
+        self._money_unit = usual_price(a)
         left = [money / self._money_unit, nodes, min(money, for_devices) / self._money_unit]
         self.limits = np.concatenate([np.ones(a.users + a.sites), left])
         self.limits[a.users] = 0.0  # nothing may use the donor's site
-        self._scale = float(a.users * frame.anchors[:, -1].sum() + 1)
-        self.work = self.rounds = self.proofs = 0
+        self._user_worth = float(frame.anchors[:, -1].sum())
+        # Rounding is of the size of a tree's value, and of the airtime that its stations use.
+        most_rate = frame.slope[0] / (branch.steepness * a.users)
+        donor_worth = float(np.maximum(frame.ceiling[0], 0.0) @ most_rate)
+        self._scale = a.users * max(self._user_worth, donor_worth) + 2 * float(most_rate.sum())
+        self._most_nodes = nodes + int(branch.bought.sum())
 
     def usage(self, tree: Tree) -> Floats:
         """What the tree takes of each limit."""
@@ -82,35 +108,65 @@ class Relaxation:
         money = self._price[nodes].sum() / self._money_unit + devices
         return np.concatenate([tree.use[:-1], [money, self._counted[nodes].sum(), devices]])
 
-    def evaluate(self, multipliers: Floats, care: Care | None) -> tuple[Floats, list[Tree]]:
-        """The best values by the number of users that the donor serves, and the best trees.
+    def trees_at(self, multipliers: Floats, slack: float | None = None) -> list[Tree]:
+        """Good trees, from the last menus, or with a `slack` from new and rough ones."""
+        prices, _ = self._prices(multipliers)
+        for site in range(self.a.sites if slack else 0):
+            self._write(prices, Care(False, _ROUGH_WIDTH, float(slack or 0), 0.0), site)
+        reprice_menus(self.a, prices, self._space.menu)
+        return self._best_trees(prices)
 
-        The values are bounds only with a `care` for sharing. Without one, the last menus serve.
-        """
-        a, f, space = self.a, self._frame, self._space
-        site = multipliers[a.users : -3].copy()
-        # A relay's price must outweigh rounding, or a ring of relays could gain for ever.
-        least = 16 * ROUNDING * (self._scale + np.abs(multipliers).sum())
-        money, node, device = multipliers[-3:]
+    def bound_at(self, multipliers: Floats, slack: float) -> tuple[Floats, list[Tree]]:
+        """Bounds by the number of users that the donor serves, and the trees that give them."""
+        a, space, out = self.a, self._space, self._space.trees
+        prices, raised = self._prices(multipliers)
+        for site, width in enumerate(space.widths.tolist()):
+            care = Care(True, width, float(slack), _FREE_RIDE * self._user_worth)
+            self._write(prices, care, site)
+        found = self._best_trees(prices)
+        size = self._scale + np.abs(multipliers) @ np.maximum(self.limits, 1.0)
+        constant = multipliers @ self.limits + raised + 4 * a.users * _ROUNDING * size
+        bounds = np.where(out.priced > NONE / 2, out.priced + constant, -np.inf)
+        if found:  # where the best tree's sets are far too cheap, keep more of them from now on
+            best = out.priced.argmax()
+            stations = out.stations[best, : out.size[best] * (out.value[best] > NONE / 2)]
+            cheap = space.menu.price[stations[:, trees.CHOSEN]]
+            reprice_menus(a, prices, space.menu)
+            rebates = space.menu.price[stations[:, trees.CHOSEN]] - cheap
+            sites = stations[rebates > slack * a.users / 2, trees.SITE]
+            space.widths[sites] = np.minimum(space.widths[sites] * 3 // 2, WIDTH)
+        return bounds, found
+
+    def _prices(self, multipliers: Floats) -> tuple[Prices, float]:
+        """The prices, and by how much those of the stations were raised."""
+        a, (money, node, device) = self.a, multipliers[-3:]
+        site = multipliers[a.users : -3]
         station = site + money / self._money_unit * self._price + node * self._counted
+        # A relay's price must outweigh rounding, or a ring of relays could gain for ever.
+        least = 4 * _ROUNDING * (self._scale + np.abs(multipliers).sum())
         prices = Prices(
             multipliers[: a.users].copy(),
             np.maximum(station, least),
             site[a.mount_site] + (money + device) / self._money_unit * a.mount_price,
         )
-        if care:
-            self.work += write_menus(a, f, prices, care, space.bench, space.menu)
-        if not (care and care.sharing):
-            reprice_menus(a, prices, space.menu)
-        self.work += fill_tables(a, f, prices, space.menu, self._tables)
-        constant = float(multipliers @ self.limits)
-        trees.read_trees(a, f, prices, space.menu, self._tables, space.trees, TREES)
-        size = self._scale + np.abs(multipliers) @ np.maximum(self.limits, 1.0)
-        margin = (prices.station - station)[1:].sum() + 8 * a.users * ROUNDING * size
-        priced = space.trees.priced
-        bounds = np.where(priced > NONE / 2, priced + constant + margin, -np.inf)
-        found = [i for i in np.argsort(-priced)[:TREES] if space.trees.value[i] > NONE / 2]
-        return bounds, [self._tree(i) for i in found]
+        return prices, min(float((prices.station - station)[1:].sum()), least * self._most_nodes)
+
+    def _write(self, prices: Prices, care: Care, site: int) -> None:
+        space = self._space
+        steps = write_menu(self.a, self._frame, prices, care, space.bench, space.menu, site)
+        self._meter.charge_or_stop(steps * _MENU_STEP_S)
+
+    def _best_trees(self, prices: Prices) -> list[Tree]:
+        a, out = self.a, self._space.trees
+        arguments = (a, self._frame, prices, self._space.menu, self._tables)
+        levels = a.users if a.sites * a.users <= _AT_ONCE else 1
+        for first in range(1, a.users + 1, levels):
+            steps = fill_tables(*arguments, first, first + levels - 1)
+            self._meter.charge_or_stop(steps * _TABLE_STEP_S)
+        trees.read_trees(*arguments, out, _TREES)
+        self._meter.charge(_ROUND_S * len(self.limits) / 43)
+        best = np.argsort(-out.priced, kind="stable")[:_TREES]
+        return [self._tree(i) for i in best if out.value[i] > NONE / 2]
 
     def _tree(self, index: int) -> Tree:
         a, out, menu = self.a, self._space.trees, self._space.menu
@@ -118,7 +174,7 @@ class Relaxation:
         chosen, served = stations[:, trees.CHOSEN], stations[:, trees.SERVED]
         station, member = np.nonzero(menu.rows[chosen] >= 0)
         rows = menu.rows[chosen[station], member].astype(np.int64)
-        pairs = set(zip(station.tolist(), a.row_mount[rows].tolist(), strict=True))
+        pairs = sorted(set(zip(station.tolist(), a.row_mount[rows].tolist(), strict=True)))
         mounts = np.array([mount for _, mount in pairs if mount >= 0], np.int64)
         places = np.concatenate([stations[1:, trees.SITE], a.mount_site[mounts]])
         use = np.bincount(

@@ -27,7 +27,9 @@ class Usage(NamedTuple):
 
 def usage_of(a: Arrays, mix: list[tuple[float, Tree]]) -> Usage:
     kinds = a.users + 1
-    usage = Usage(np.zeros(len(a.row_user)), np.zeros(len(a.arc_head)), np.zeros(a.sites * kinds**2))
+    usage = Usage(
+        np.zeros(len(a.row_user)), np.zeros(len(a.arc_head)), np.zeros(a.sites * kinds**2)
+    )
     for weight, tree in mix:
         for total, items in zip(usage, (tree.rows, tree.arcs, tree.states), strict=True):
             np.add.at(total, items, weight)
@@ -127,3 +129,13 @@ def _buying(branch: Branch, site: int) -> Branch:
     bought = branch.bought.copy()
     bought[site] = site != 0
     return replace(branch, bought=bought)
+
+
+def narrows(a: Arrays, branch: Branch, split: Split) -> bool:
+    """Trees may repeat a site, and so seem to answer both ways what the branch has settled."""
+
+    def size(b: Branch) -> int:
+        settled = b.bought.sum() + b.nodes[0] - b.nodes[1]
+        return int(b.rows.sum() + b.arcs.sum() + b.states.sum() - settled)
+
+    return all(size(half) < size(branch) for half in halves(a, branch, split))

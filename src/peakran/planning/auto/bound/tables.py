@@ -1,4 +1,4 @@
-"""The best priced subtree for each site, number of users and cap from above, by dynamic programming.
+"""Dynamic programming for the best priced subtree, by site, number of users and cap from above.
 
 A subtree may repeat users and sites; the prices make up for that. Its table holds the value at
 16 x 16 anchors of the caps, down and up. Between anchors the value is bounded from both sides: it
@@ -25,6 +25,7 @@ from peakran.planning.auto.compiled import entry, kernel
 from peakran.planning.auto.problem import Arrays, Ints
 
 GRID = LANES * LANES
+_LOAD_ROUNDING = 4e-6
 
 
 class Tables(NamedTuple):
@@ -49,9 +50,13 @@ def bracket(f: Frame, d: int, cap: float) -> tuple[int, int, float]:
 
 
 @kernel
-def spare_airtime(f: Frame, menu: Menu, site: int, chosen: int, relayed: int, d: int) -> float:
+def spare_airtime(
+    f: Frame, menu: Menu, site: int, chosen: int, relayed: int, d: int
+) -> tuple[float, float]:
+    """The spare airtime, raised to the floor, and by how much it was raised."""
     relay = f.inward[site, d] + f.outward[site, d]
-    return 1.0 - menu.traits[chosen, 4 * d + LOAD] - relayed * relay
+    spare = 1.0 - menu.traits[chosen, 4 * d + LOAD] - relayed * relay
+    return max(spare, f.floor[site, d]), max(0.0, f.floor[site, d] - spare - _LOAD_ROUNDING)
 
 
 @kernel
@@ -91,10 +96,9 @@ def _serve(
     f: Frame, menu: Menu, t: Tables, site: int, chosen: int, counts: tuple, source: int, fee: float
 ) -> bool:
     served, relayed = counts
-    down = spare_airtime(f, menu, site, chosen, relayed, 0)
-    up = spare_airtime(f, menu, site, chosen, relayed, 1)
-    fee += menu.price[chosen] - f.slope[site, 0] * min(down, 0.0) - f.slope[site, 1] * min(up, 0.0)
-    down, up = max(down, 0.0), max(up, 0.0)
+    down, short_down = spare_airtime(f, menu, site, chosen, relayed, 0)
+    up, short_up = spare_airtime(f, menu, site, chosen, relayed, 1)
+    fee += menu.price[chosen] + f.slope[site, 0] * short_down + f.slope[site, 1] * short_up
     gains = (
         own_extras(menu, chosen, served, 0, down, get(f.anchors, 0)) - fee,
         own_extras(menu, chosen, served, 1, up, get(f.anchors, LANES)),
@@ -190,10 +194,12 @@ def _relay(a: Arrays, f: Frame, p: Prices, menu: Menu, t: Tables, users: int) ->
 
 
 @entry
-def fill_tables(a: Arrays, f: Frame, p: Prices, menu: Menu, t: Tables) -> int:
-    """Fill every table but the donor's own, from one user up. Gives the work done."""
+def fill_tables(
+    a: Arrays, f: Frame, p: Prices, menu: Menu, t: Tables, first: int, last: int
+) -> int:
+    """Fill the tables for these numbers of users, after those for fewer. Gives the work done."""
     work = 0
-    for users in range(1, a.users + 1):
+    for users in range(first, min(last, a.users) + 1):
         busy = False
         for site in range(a.sites):
             if users > f.most[site]:

@@ -51,9 +51,9 @@ def _best_set(
     for chosen in range(menu.first[at], menu.first[at + 1]):
         value, cell, overload, down, up = -menu.price[chosen], 0, 0.0, 0.0, 0.0
         for d in range(2):
-            spare = spare_airtime(f, menu, site, chosen, relayed, d)
-            value += f.slope[site, d] * min(spare, 0.0)
-            overload, spare = max(overload, -spare), max(spare, 0.0)
+            spare, short = spare_airtime(f, menu, site, chosen, relayed, d)
+            value -= f.slope[site, d] * short
+            overload = max(overload, short - f.floor[site, d])
             lanes = get(f.anchors, 0) * 0 + caps[d]
             value += lane(own_extras(menu, chosen, served, d, spare, lanes), 0)
             down, up = up, min(caps[d], spare / (f.inward[site, d] + f.outward[site, d]))

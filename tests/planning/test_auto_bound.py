@@ -1,0 +1,68 @@
+"""The peak bound by itself. On tiny cells the search finds the optimum at once, and would hide a
+bound that is too low; so here it is blind, and sees only the layouts that the prover hands it."""
+
+import math
+
+import numpy as np
+import pytest
+from brute import brute_force, random_case, random_cell
+
+from peakran.planning.auto.bound.branch import narrowed, whole
+from peakran.planning.auto.bound.prover import Prover
+from peakran.planning.auto.bound.relaxation import Relaxation, Workspace
+from peakran.planning.auto.effort import Meter
+from peakran.planning.auto.objectives import peak_search
+from peakran.planning.auto.obstacles import too_slow
+from peakran.planning.auto.problem import build_problem
+from peakran.planning.settings import Goal, Rules
+
+
+def blind_search(arrays):
+    search = peak_search(arrays, 0)
+    search._moves = 0
+    return search
+
+
+@pytest.mark.parametrize("seed", range(100, 200))
+def test_the_prover_alone_reaches_the_optimum_from_above(seed):
+    cell, goal, rules = random_case(seed, "peak")
+    best, problem = brute_force(cell, goal, rules), build_problem(cell, goal, rules)
+    if too_slow(problem) or problem.arrays.core_spare_mbps < 0:
+        assert best is None
+        return
+    a, search = problem.arrays, blind_search(problem.arrays)
+    prover = Prover(a, whole(a), search, 1e-6, Meter(math.inf, timed=False))
+    while not prover.done:
+        prover.step()
+        assert best is None or prover.bound >= best * (1 - 1e-9)
+    assert prover.bound == (-math.inf if best is None else pytest.approx(best, rel=2e-6))
+    assert search.score == (-math.inf if best is None else pytest.approx(best, rel=2e-6))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_multipliers_and_any_coarseness_give_a_true_bound(seed):
+    """Larger cells, with the search's best plan as the witness and narrow shelves that overflow."""
+    cell = random_cell(seed, sites=9, test_points=7)
+    goal = Goal(budget=[1.3, 2.6, 5][seed % 3], demand_dl=30, demand_ul=10)
+    problem, random = build_problem(cell, goal, Rules()), np.random.default_rng(seed)
+    if too_slow(problem):
+        return pytest.skip("no plan")
+    a, search = problem.arrays, peak_search(problem.arrays, seed)
+    search.step()
+    if search.layout is None:
+        return pytest.skip("no plan")
+    # Only the witness's rows and a few rivals are open, so that the bound is close to it.
+    root = whole(a)
+    root.rows[:] = random.random(len(root.rows)) < 0.5
+    root.rows[a.row_station != a.row_station[search.layout.row][a.row_user]] = False
+    root.rows[search.layout.row] = True
+    branch, frame, quick = narrowed(a, root, search.score * (1 - 1e-9))
+    assert quick >= search.score * (1 - 1e-9)
+    space = Workspace(a, frame)
+    relaxation = Relaxation(a, space, branch, frame, Meter(math.inf, timed=False))
+    for scale in (0.0, 0.01, 0.3, 10):
+        multipliers = random.exponential(scale, len(relaxation.limits))
+        multipliers[: a.users] += random.normal(0, scale, a.users)
+        space.widths[:] = random.choice([2, 5, 256])
+        bounds, _ = relaxation.bound_at(multipliers, random.choice([1e-6, 0.1]))
+        assert bounds.max() >= search.score
