@@ -39,8 +39,20 @@ def fit_figure(fit: BlockageFit) -> Figure:
         f"{fit.probability['trials'].iloc[0]:,} trials at each distance. "
         "KS: the Kolmogorov-Smirnov distance over the n blocked trials."
     )
-    add_footer(figure, handles, note)
+    add_footer(figure, handles, f"{note} {misfit_note(laws)}")
     return figure
+
+
+def misfit_note(laws: pd.DataFrame) -> str:
+    """What a negative R² means, if a fit has one."""
+    poor = laws[laws["r_squared"] < 0]
+    if poor.empty:
+        return ""
+    heights = " and ".join(f"{height_m:g}" for height_m in poor["height_m"])
+    return (
+        f"At {heights} m, R² is negative: a constant would fit the probability better than "
+        "this law, which starts from 0."
+    )
 
 
 def _draw_probability(axes: Axes, law: pd.Series, table: pd.DataFrame) -> list[Artist]:
@@ -64,7 +76,7 @@ def _draw_probability(axes: Axes, law: pd.Series, table: pd.DataFrame) -> list[A
 def probability_lines(law: pd.Series) -> list[str]:
     lines = [f"β = {1000 * law['beta_per_m']:.3g} per km"]
     if np.isfinite(law["r_squared"]):
-        lines.append(f"R² = {law['r_squared']:.3f}")
+        lines.append(f"R² = {law['r_squared']:.3f}".replace("-", "−"))
     return [*lines, f"RMS error {100 * law['rmse']:.2g} points"]
 
 

@@ -88,7 +88,7 @@ def panels(
     for axes in grid.flat:
         axes.axvline(sweep.reference, color=INK, linewidth=0.8, zorder=1.8)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         axes.grid(axis="y")
     for axes in grid[-1]:
         axes.set_xlabel(sweep.axis_label)
@@ -99,6 +99,8 @@ def draw_estimates(
     axes: Axes, sweep: Sweep, table: pd.DataFrame, empty: str = NO_PLAN, signed: bool = False
 ) -> None:
     """Draw each objective's curve and band from a `statistics` table; below 0 only if `signed`."""
+    if not signed:
+        table = table.assign(low=table["low"].clip(lower=0))
     for objective in in_order(table["objective"]):
         draw_curve(axes, sweep, table[table["objective"] == objective], OBJECTIVES[objective])
     if table["value"].isna().all():
@@ -112,7 +114,7 @@ def value_limits(table: pd.DataFrame, signed: bool = False) -> tuple[float, floa
     values = table["value"].dropna().to_numpy(float)
     # The interval of two or three cells can be many times the mean: it must not flatten the curves.
     low, high = min(0.0, values.min()), max(0.0, values.max())
-    reach = 0.5 * (high - low)
+    reach = 1.25 * (high - low)
     top = min(max(high, table["high"].max()), high + reach)
     bottom = max(min(low, table["low"].min()), low - reach) if signed else 0.0
     top = max(top, bottom + LEAST_SPAN)
@@ -128,21 +130,21 @@ def draw_curve(axes: Axes, sweep: Sweep, table: pd.DataFrame, look: Look) -> Non
     axes.fill_between(points, low, high, color=look.colour, alpha=0.16, linewidth=0)
     banded = np.pad(np.isfinite(low), 1)
     alone = banded[1:-1] & ~banded[:-2] & ~banded[2:]
-    axes.vlines(points[alone], low[alone], high[alone], look.colour, alpha=0.35, linewidth=5)
+    axes.vlines(points[alone], low[alone], high[alone], look.colour, alpha=0.35, linewidth=3)
     axes.add_line(curve(look, points, value))
 
 
 def curve(look: Look, x: np.ndarray, y: np.ndarray) -> Line2D:
-    # MTF's hollow squares are the larger, so that both markers show where the objectives agree.
-    hollow = look is OBJECTIVES["mean"]
+    # The others' markers are hollow and larger than PTF's, so that all show where they agree.
+    hollow = look is not OBJECTIVES["peak"]
     return Line2D(
         x,
         y,
         color=look.colour,
         linestyle=look.line,
         marker=look.marker,
-        markersize=4.4 if hollow else 3.0,
-        markerfacecolor="white" if hollow else look.colour,
+        markersize=4.8 if hollow else 3.0,
+        markerfacecolor="none" if hollow else look.colour,
         markeredgewidth=0.9,
         label=look.label,
     )
@@ -174,7 +176,15 @@ def write_counts(axes: Axes, sweep: Sweep, rows: pd.DataFrame, columns: int) -> 
 
 
 def objective_handles(sweep: Sweep) -> list[Artist]:
-    return [curve(OBJECTIVES[name], np.empty(0), np.empty(0)) for name in sweep.objectives]
+    return [objective_handle(sweep, name) for name in sweep.objectives]
+
+
+def objective_handle(sweep: Sweep, objective: str) -> Line2D:
+    """An objective that is solved at one point has no line in the panels, and so none here."""
+    handle = curve(OBJECTIVES[objective], np.empty(0), np.empty(0))
+    if sweep.rows.loc[sweep.rows["objective"] == objective, "point"].nunique() < 2:
+        handle.set_linestyle("")
+    return handle
 
 
 def band_handle() -> Artist:

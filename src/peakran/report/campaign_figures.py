@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -16,6 +15,7 @@ from peakran.report.campaign_axes import (
     curve,
     draw_estimates,
     mark_empty,
+    objective_handle,
     objective_handles,
     panels,
     reference_handle,
@@ -74,7 +74,7 @@ def gain_figure(sweep: Sweep) -> Figure:
     names = {"mean": "Over MTF (mean)", "mean-then-peak": "Over mean, then peak"}
     handles: list[Artist] = []
     for baseline in baselines:
-        handles.append(curve(OBJECTIVES[baseline], np.empty(0), np.empty(0)))
+        handles.append(objective_handle(sweep, baseline))
         handles[-1].set_label(names[baseline])
     note = "The ratio of the two means over the n cells with both plans, with its paired interval."
     add_footer(figure, [*handles, band_handle(), reference_handle()], note)

@@ -86,7 +86,7 @@ def _height_scale(figure: Figure, prisms: Prisms) -> ScalarMappable:
     top_m = 5 * np.ceil(usual_m / 5)
     scale = ScalarMappable(Normalize(0, top_m), HEIGHT_COLOURS)
     extend = "max" if prisms.top_m > top_m else "neither"
-    figure.colorbar(
-        scale, ax=figure.axes[0], label="Building height (m)", shrink=0.6, pad=0.02, extend=extend
-    )
+    # As an inset, the bar stays beside a narrow map without pushing it off the page's centre.
+    bar = figure.axes[0].inset_axes((1.025, 0.2, 0.025, 0.6))
+    figure.colorbar(scale, cax=bar, label="Building height (m)", extend=extend)
     return scale

@@ -3,6 +3,7 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const one = (selector, within = document) => within.querySelector(selector);
 const all = (selector) => [...document.querySelectorAll(selector)];
+const columns = (points) => ({ x: points.map((p) => p[0]), y: points.map((p) => p[1]), z: points.map((p) => p[2]) });
 const TOUCH = matchMedia("(pointer: coarse)").matches; // a drag must scroll the page there
 const AXIS = {
   automargin: true, zeroline: false, gridcolor: "#ececee", linecolor: "#999",
@@ -27,10 +28,11 @@ const config = (...buttons) => ({
 });
 
 async function drawCharts() {
+  const options = { ...config("resetScale2d"), displayModeBar: TOUCH ? false : "hover" };
   for (const chart of all(".chart")) {
     if (chart.data || chart.closest("details:not([open])")) continue;
     const { data, layout } = DATA.charts[chart.dataset.figure];
-    await Plotly.newPlot(chart, data, { ...layout, template: template() }, config("resetScale2d"));
+    await Plotly.newPlot(chart, data, { ...layout, template: template() }, options);
     chart.on("plotly_click", ({ points: [point] }) => {
       if (point.customdata === undefined) return;
       one("#cell").value = point.customdata;
@@ -63,15 +65,16 @@ function solidsIn(solids, { donor: [east, north], box }) {
 function fromAbove(solids, traces, [west, south, east, north], ids) {
   const corners = solids.flatMap(({ rings }) => rings.flatMap((ring) => [...ring, ring[0], [null, null]]));
   const buildings = {
-    name: "Building", x: corners.map((p) => p[0]), y: corners.map((p) => p[1]), mode: "lines", hoverinfo: "skip",
+    name: "Building", ...columns(corners), mode: "lines", hoverinfo: "skip",
     fill: "toself", fillcolor: "#e4e2dd", line: { color: "#b9b6af", width: 0.6, simplify: false },
   };
   const frame = { showgrid: false, showline: true, mirror: true, constrain: "domain" };
   return {
     data: [buildings, ...traces.map((t) => ({ ...t, mode: ids && t.text ? "markers+text" : t.mode }))],
     layout: {
+      margin: { t: 28 },
       xaxis: { ...frame, range: [west, east], title: { text: "East of the donor (m)" } },
-      yaxis: { ...frame, range: [south, north], title: { text: "North of the donor (m)" }, scaleanchor: "x" },
+      yaxis: { ...frame, range: [south, north], title: { text: "North of the donor (m)" }, scaleanchor: "x", constraintoward: "top" },
     },
     config: config("zoomIn2d", "zoomOut2d", "pan2d", "zoom2d", "resetScale2d"),
   };
@@ -85,11 +88,11 @@ function prisms(solids) {
       corners.forEach((corner, n) => mesh["ijk"[n]].push(first + corner));
       mesh.facecolor.push(colour);
     };
-    for (let n = 0; n < roof.length; n += 3) face("#e9e7e2", ...roof.slice(n, n + 3).map((c) => 2 * c + 1));
+    for (let n = 0; n < roof.length; n += 3) face("#dcdad5", ...roof.slice(n, n + 3).map((c) => 2 * c + 1));
     for (const ring of rings) {
       ring.forEach(([x, y], n) => {
         const next = (n + 1) % ring.length;
-        const grey = Math.round(185 + 22 * Math.sin(Math.atan2(ring[next][1] - y, ring[next][0] - x) + 2.3));
+        const grey = Math.round(172 + 22 * Math.sin(Math.atan2(ring[next][1] - y, ring[next][0] - x) + 2.3));
         const wall = `rgb(${grey + 3},${grey},${grey - 5})`;
         mesh.x.push(x, x), mesh.y.push(y, y), mesh.z.push(0, height);
         face(wall, 2 * n, 2 * next, 2 * next + 1);
@@ -106,27 +109,32 @@ function in3d(solids, traces, [west, south, east, north], ids) {
   const marks = traces.filter((t) => t.text).flatMap((t) => t.text.map((text, n) => ({ text, x: t.x[n], y: t.y[n], z: t.z[n] })));
   const top = 2 + Math.max(...solids.map((s) => s.height), ...marks.map((m) => m.z));
   const pole = (key, foot) => marks.flatMap((m) => [foot ?? m[key], m[key], null]);
-  const poles = { x: pole("x"), y: pole("y"), z: pole("z", 0), mode: "lines", line: { color: "#555", width: 1 }, hoverinfo: "skip", showlegend: false };
-  // WebGL markers come in fewer shapes, and its text does not read entities, so ids are annotations.
-  const symbols = { star: "diamond", "triangle-up": "circle", pentagon: "square" };
-  const lifted = [poles, ...traces].map(({ text, textposition, marker, line, ...trace }) => ({
+  const wire = { mode: "lines", hoverinfo: "skip", showlegend: false };
+  const poles = { x: pole("x"), y: pole("y"), z: pole("z", 0), ...wire, line: { color: "#555", width: 1 } };
+  const rims = solids.flatMap(({ rings, height }) =>
+    rings.flatMap((ring) => [...[...ring, ring[0]].map((p) => [...p, height + 0.2]), [null, null, null]]));
+  const eaves = { ...columns(rims), ...wire, line: { color: "#a5a29b", width: 0.7 } };
+  // WebGL markers come in fewer shapes, and its dashes break up. Its text does not read entities,
+  // so ids are annotations.
+  const symbols = { star: "diamond", "triangle-up": "circle", pentagon: "square-open", hexagram: "diamond-open", bowtie: "circle-open" };
+  const lifted = [eaves, poles, ...traces].map(({ text, textposition, marker, line, ...trace }) => ({
     ...trace, type: "scatter3d",
     ...(line && { line: { ...line, width: 2 * line.width, dash: "solid" } }),
-    ...(marker && { marker: { ...marker, size: marker.size * (marker.symbol === "x" ? 0.3 : 0.5), symbol: symbols[marker.symbol] ?? marker.symbol } }),
+    ...(marker && { marker: { ...marker, size: marker.size * (["x", "star"].includes(marker.symbol) ? 0.38 : 0.55), symbol: symbols[marker.symbol] ?? marker.symbol } }),
   }));
   const span = Math.max(east - west, north - south) / 1.6;
-  const edge = (text, range) => ({ title: { text }, range, showspikes: false, zeroline: false, nticks: 6, tickfont: { size: 10 } });
+  const edge = (text, range) => ({ title: { text, font: { size: 11 } }, range, showspikes: false, zeroline: false, nticks: 6, tickfont: { size: 10 } });
   return {
     data: [prisms(solids), ...lifted],
     layout: {
-      margin: { l: 0, r: 0, t: 0, b: 0 },
+      margin: { l: 0, r: 0, t: 0, b: 84 },
       scene: {
         xaxis: edge("East (m)", [west, east]), yaxis: edge("North (m)", [south, north]),
-        zaxis: { ...edge("", [-0.5, top]), showticklabels: false, showgrid: false },
+        zaxis: { ...edge("", [-0.5, top]), showticklabels: false, showgrid: false, showbackground: true, backgroundcolor: "#f5f5f0" },
         aspectmode: "manual", aspectratio: { x: (east - west) / span, y: (north - south) / span, z: (top + 0.5) / span },
-        camera: { eye: { x: -0.45, y: -1.45, z: 1.9 }, center: { x: 0, y: -0.05, z: -0.15 } },
+        camera: { eye: { x: -0.15, y: -1.32, z: 1.95 }, center: { x: -0.03, y: -0.15, z: -0.1 } },
         dragmode: "turntable",
-        annotations: ids ? marks.map((m) => ({ ...m, showarrow: false, yshift: 11, font: { size: 10 } })) : [],
+        annotations: ids ? marks.map((m) => ({ ...m, showarrow: false, yshift: 13, font: { size: 10 } })) : [],
       },
     },
     config: { ...config("zoom3d", "pan3d", "tableRotation", "resetCameraDefault3d"), scrollZoom: "gl3d" },
@@ -150,6 +158,7 @@ async function drawLayouts(solids) {
   const cell = DATA.cells[index];
   const near = solidsIn(solids, cell);
   const view = one("[name=view]:checked").value;
+  const camera = one(".scene")?.layout?.scene?.camera; // kept from cell to cell
   for (const side of all(".side")) {
     const choice = one("select", side)?.selectedOptions[0];
     const objective = choice?.value ?? side.dataset.objective;
@@ -161,7 +170,8 @@ async function drawLayouts(solids) {
     const traces = structuredClone(cell.plans[objective] ?? []);
     const figure = (view === "3d" ? in3d : fromAbove)(near, traces, cell.box, one("#ids").checked);
     const legend = { y: 0, yref: "container", yanchor: "bottom", font: { size: 10 } };
-    Object.assign(figure.layout, { template: template(), showlegend: true, legend });
+    Object.assign(figure.layout, { template: template(), showlegend: true, legend, modebar: { orientation: "h" } });
+    if (camera && view === "3d") figure.layout.scene.camera = structuredClone(camera);
     const scene = one(".scene", side);
     // Browsers allow few WebGL contexts, so a 3D scene is updated rather than made anew.
     await (view === "3d" && scene.layout?.scene ? Plotly.react : Plotly.newPlot)(scene, figure);

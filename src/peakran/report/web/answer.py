@@ -57,6 +57,7 @@ class Answer:
 
     setting: str
     headline: str
+    subtitle: str
     sentences: list[str]
     comparisons: list[Comparison]
     objectives: list[str]
@@ -72,14 +73,19 @@ def study_answer(data: StudyData, charts: Charts) -> Answer:
     pairs = {name: statistics.on_same_cells(rows, ["peak", name]) for name in statistics.BASELINES}
     pairs = {name: paired for name, paired in pairs.items() if not paired.empty}
     comparisons = [_compare(paired, name) for name, paired in pairs.items()]
+    subtitle = ""
     if comparisons:
         headline = _headline(comparisons[0])
+        for other in comparisons[1:]:
+            down, up = (words.gain(rate.gain.value) for rate in other.rates[:2])
+            subtitle = f"The gain over {words.SHORT_NAMES[other.baseline]}: {down} down, {up} up"
         sentences = [_in_words(comparison) for comparison in comparisons]
     else:
         headline, sentences = _without_comparison(rows, objectives)
     return Answer(
         _setting(data, rows),
         headline,
+        subtitle,
         sentences + _missing_plans(rows),
         comparisons,
         objectives,
@@ -139,10 +145,10 @@ def _in_words(comparison: Comparison) -> str:
     )
     peaks = {"downlink": peak_down, "uplink": peak_up}
     if any(math.isnan(gain.low) for gain in peaks.values()):
-        return f"{text} That is too few cells for an interval."
+        return f"{text} The cells are too few, or too unlike, for an interval."
     unsure = [way for way, gain in peaks.items() if gain.low <= 0 <= gain.high]
     if unsure:
-        return f"{text} The 95% interval of the {' and the '.join(unsure)} peak includes no gain."
+        return f"{text} The peak's 95% interval includes zero in the {' and '.join(unsure)}."
     return text
 
 

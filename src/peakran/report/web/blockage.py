@@ -12,6 +12,7 @@ from peakran.report.blockage_figures import (
     STRONG,
     WEAK,
     loss_lines,
+    misfit_note,
     pooled_states,
     probability_lines,
 )
@@ -34,17 +35,17 @@ def fit_charts(fit: BlockageFit, charts: Charts) -> list[Panel]:
     """For each transmitter height, the probability of a blockage and its loss."""
     panels = []
     for _, law in fit.laws.sort_values("height_m").iterrows():
-        height = f"from {law['height_m']:g} m"
+        height = f"at {law['height_m']:g} m"
         chances, losses = (t[t["height_m"] == law["height_m"]] for t in (fit.probability, fit.loss))
         panels.append(
             charts.add(
-                f"Blocked links {height} (%)",
+                f"Transmitter {height}: blocked links (%)",
                 _found_and_fitted(chances, "distance_m", len(chances)),
                 _layout("Distance to the user (m)"),
-                ", ".join(probability_lines(law)),
+                f"{', '.join(probability_lines(law))}. {misfit_note(law.to_frame().T)}",
             )
         )
-        title = f"Their loss {height} (cumulative %)"
+        title = f"Transmitter {height}: loss (cumulative %)"
         if losses.empty:
             panels.append(Panel(title, None, "No trial was blocked"))
         else:

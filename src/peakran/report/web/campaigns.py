@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,10 @@ def campaign_section(data: StudyData, name: statistics.Campaign, charts: Charts)
         more += [plots.bottlenecks(o) for o in sweep.objectives if solved[o] == solved.max()]
     if main and "peak" in sweep.objectives and set(statistics.BASELINES) & set(sweep.objectives):
         main += [plots.gain(way) for way in WAYS]
-    return Section(name, sweep, [*main, plots.feasible(), plots.gaps()], more)
+    main += [plots.feasible(), plots.gaps()]
+    if len(sweep.points) == 1:  # the answer has these figures already
+        return Section(name, sweep, [], main + more)
+    return Section(name, sweep, main, more)
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,8 @@ class _Plots:
         table = statistics.gains(self.sweep.rows, f"peak_{way}_mbps")
         if table["value"].isna().all():
             return Panel(title, None, NO_PAIR)
-        return self._estimates(title, table, words.gain, "Over ", value_limits(table, signed=True))
+        panel = self._estimates(title, table, words.gain, "Over ", value_limits(table, signed=True))
+        return replace(panel, note="Over the baseline of that colour")
 
     def feasible(self) -> Panel:
         table = statistics.feasible_shares(self.sweep.rows)
@@ -77,7 +81,7 @@ class _Plots:
         return self._estimates("Cells with a plan (%)", table, "{:.0f}%".format, limits=(-3, 104))
 
     def gaps(self) -> Panel:
-        title = "Proven gap, median and worst × (%)"
+        title = "Proven gap (%)"
         table = statistics.proven_gaps(self.sweep.rows)
         if table.empty:
             return Panel(title, None, "No plan has a proven bound")
@@ -94,7 +98,9 @@ class _Plots:
             cross = {"symbol": "x-thin", "size": 6, "line": {"color": look.colour, "width": 1.3}}
             traces.append(worst | {"marker": cross, "hoverinfo": "skip"})
         top = max(1.0, 100 * table["worst"].max())
-        return self.charts.add(title, traces, self._layout((-0.03 * top, 1.06 * top)))
+        return self.charts.add(
+            title, traces, self._layout((-0.03 * top, 1.06 * top)), "Lines: median. Crosses: worst"
+        )
 
     def bottlenecks(self, objective: str) -> Panel:
         rows = self.sweep.shared[self.sweep.shared["objective"] == objective]
@@ -111,10 +117,10 @@ class _Plots:
             }
             for column, (label, colour, _) in BOTTLENECKS.items()
         ]
-        layout = self._layout((0, 104)) | {"barmode": "stack", "showlegend": True}
-        layout["legend"] = {"font": {"size": 10}, "traceorder": "normal", "itemwidth": 30}
+        layout = self._layout((0, 104)) | {"barmode": "stack"}
         name = words.SHORT_NAMES.get(objective, objective)
-        return self.charts.add(f"Downlink bottlenecks, {name} (% of users)", traces, layout)
+        panel = self.charts.add(f"Bottlenecks, {name} (%)", traces, layout, "Of users, downlink")
+        return replace(panel, key={label: colour for label, colour, _ in BOTTLENECKS.values()})
 
     def _estimates(
         self,
@@ -126,6 +132,8 @@ class _Plots:
     ) -> Panel:
         if table["value"].isna().all():
             return Panel(title, None, NO_PLAN)
+        if limits is None:
+            table = table.assign(low=table["low"].clip(lower=0))
         bands, curves = [], []
         for objective in in_order(table["objective"]):
             look, along = OBJECTIVES[objective], self._along(table, objective)
@@ -147,7 +155,7 @@ class _Plots:
         across = axis(sweep.axis_label, range=numbers(sweep.limits), showgrid=False)
         if len(sweep.points) <= 3:
             across["tickvals"] = numbers(sweep.points)
-        line = {"type": "line", "x0": sweep.reference, "x1": sweep.reference, "layer": "below"}
+        line = {"type": "line", "x0": sweep.reference, "x1": sweep.reference, "layer": "between"}
         line |= {"yref": "paper", "y0": 0, "y1": 1, "line": {"color": INK, "width": 1}}
         return {
             "xaxis": across,
@@ -170,7 +178,7 @@ def _bands(along: pd.DataFrame, colour: str) -> list[Json]:
                 "mode": "lines",
                 "fill": "none" if lone else "toself",
                 "fillcolor": translucent(colour, 0.14),
-                "line": {"color": translucent(colour, 0.3), "width": 7 if lone else 0},
+                "line": {"color": translucent(colour, 0.3), "width": 5 if lone else 0},
                 "hoverinfo": "skip",
             }
         )

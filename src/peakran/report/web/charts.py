@@ -10,8 +10,9 @@ from peakran.report.style import Look
 
 Json = dict[str, Any]
 
+FEW_POINTS = 12
 DASHES = {"-": "solid", "--": "6px,4px", "-.": "dashdot", ":": "dot"}
-SYMBOLS = {"s": "square-open", "o": "circle", "D": "diamond", "v": "triangle-down"}
+SYMBOLS = {"s": "square-open", "o": "circle", "D": "diamond-open", "v": "triangle-down-open"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Panel:
     title: str
     figure: int | None
     note: str = ""
+    key: dict[str, str] = field(default_factory=dict)  # label to colour
 
 
 @dataclass
@@ -50,13 +52,15 @@ def axis(title: str, **more: Any) -> Json:
 
 def curve(look: Look, x: Iterable[Any], y: Iterable[Any], hover: list[str]) -> Json:
     """An objective's line, in the colour, dashes and marker that it has in print."""
+    across = numbers(x)
+    size = (7 if len(across) <= FEW_POINTS else 5) - (look.marker == "o")
     return {
         "name": look.label,
-        "x": numbers(x),
+        "x": across,
         "y": numbers(y),
         "mode": "lines+markers",
         "line": {"color": look.colour, "dash": DASHES[look.line], "width": 2},
-        "marker": {"symbol": SYMBOLS[look.marker], "size": 7 if look.marker != "o" else 6},
+        "marker": {"symbol": SYMBOLS[look.marker], "size": size},
         "hovertext": hover,
         "hoverinfo": "text",
     }

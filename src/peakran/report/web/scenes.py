@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from peakran.planning.plan import Device, Plan, Station, User
 from peakran.report.labels import shortened
@@ -28,7 +30,20 @@ from peakran.report.web.solids import pack_solids
 from peakran.schema import Heights
 
 DEVICE_SYMBOLS = {"ris": "square", "ncr": "diamond"}
-BARB_DEG, BARB_SHARE = 14, 0.68
+OTHER_SYMBOLS = ("pentagon", "hexagram", "bowtie")
+BARB_DEG, BARB_SHARE = 10, 0.72
+LABEL_REACH = 0.45  # of an arrow's length
+LINE_SAMPLES = 50
+SIDES = {
+    "top center": (0, 1),
+    "bottom center": (0, -1),
+    "middle left": (-1, 0),
+    "middle right": (1, 0),
+    "top left": (-0.7, 0.7),
+    "top right": (0.7, 0.7),
+    "bottom left": (-0.7, -0.7),
+    "bottom right": (0.7, -0.7),
+}
 
 Mark = tuple[str, Spot, list[str]]  # id, place, lines of hover text
 
@@ -65,12 +80,14 @@ class Viewer:
             return {name: (east - x, north - y, up) for name, (east, north, up) in spots}
 
         mast_m = np.where(sites["donor"], self.heights.donor_m, self.heights.node_m)
+        others = sorted({d.device for plan in plans for d in plan.devices} - set(DEVICE_SYMBOLS))
         places = _Places(
             donor["id"],
             local(sites, "height_m", mast_m),
             local(sites, "device_height_m", self.heights.device_m),
             local(test_points, "height_m", self.heights.user_m),
             ARROW_SHARE * (box[2] - box[0]),
+            DEVICE_SYMBOLS | dict(zip(others, cycle(OTHER_SYMBOLS))),
         )
         for plan in plans:
             check_ids(sites, test_points, plan)
@@ -95,9 +112,12 @@ class _Places:
     mounts: dict[str, Spot]
     users: dict[str, Spot]
     arrow_m: float
+    symbols: dict[str, str]
 
     def traces(self, plan: Plan) -> list[Json]:
-        return [trace for trace in (*self._links(plan), *self._marks(plan)) if trace["x"]]
+        traces = [trace for trace in (*self._links(plan), *self._marks(plan)) if trace["x"]]
+        _place_ids(traces, LABEL_REACH * self.arrow_m)
+        return traces
 
     def _links(self, plan: Plan) -> list[Json]:
         masts, mounts, users = self.masts, self.mounts, self.users
@@ -137,7 +157,9 @@ class _Places:
         nodes = [(k, self.masts[k], about) for k, about in stations.items() if k != self.donor]
         donor = [(self.donor, self.masts[self.donor], stations.get(self.donor, []))]
         traces = [
-            _markers("Unused site", [m for m in spare if m[0] not in used], "cross", 5, GREY, ""),
+            _markers(
+                "Unused site", [m for m in spare if m[0] not in used], "cross", 5, GREY, named=False
+            ),
             _markers("Test point", [m for m in users if m[0] not in at_fault], "circle", 9, "#fff"),
         ]
         for name in sorted({device.device for device in plan.devices}):
@@ -146,13 +168,12 @@ class _Places:
                 for d in plan.devices
                 if d.device == name
             ]
-            symbol = DEVICE_SYMBOLS.get(name, "pentagon")
-            traces.append(_markers(words.device(name), marks, symbol, 9, DEVICE_COLOUR, "top left"))
+            traces.append(_markers(words.device(name), marks, self.symbols[name], 9, DEVICE_COLOUR))
         causes = [mark for mark in users if mark[0] in at_fault]
         return [
             *traces,
-            _markers("IAB node", nodes, "triangle-up", 13, STATION_COLOUR, "top center"),
-            _markers("Donor", donor, "star", 18, STATION_COLOUR, "top center"),
+            _markers("IAB node", nodes, "triangle-up", 13, STATION_COLOUR),
+            _markers("Donor", donor, "star", 18, STATION_COLOUR),
             _markers("Cause of no plan", causes, "x", 15, CAUSE_COLOUR),
         ]
 
@@ -196,10 +217,10 @@ def _lines(name: str, paths: Iterable[Sequence[Spot]], **line: object) -> Json:
 
 
 def _markers(
-    name: str, marks: Sequence[Mark], symbol: str, size: int, fill: str, side: str = "bottom center"
+    name: str, marks: Sequence[Mark], symbol: str, size: int, fill: str, named: bool = True
 ) -> Json:
-    """Ids are written on `side` of their markers; without one they show only on hover."""
-    edge = {"color": "#fff" if fill == STATION_COLOUR else INK, "width": 1 if side else 0}
+    """Unless `named`, the ids show only on hover."""
+    edge = {"color": "#fff" if fill == STATION_COLOUR else INK, "width": 1 if named else 0}
     trace = {
         "name": literal(name),
         "mode": "markers",
@@ -211,6 +232,22 @@ def _markers(
         ],
         **_coordinates([spot for _, spot, _ in marks]),
     }
-    if side:
-        trace |= {"text": [literal(shortened(mark[0])) for mark in marks], "textposition": side}
+    if named:
+        trace["text"] = [literal(shortened(mark[0])) for mark in marks]
     return trace
+
+
+def _place_ids(traces: list[Json], reach_m: float) -> None:
+    """Put each id on the side of its marker that is farthest from all else that is drawn."""
+    drawn = [np.array([trace["x"], trace["y"]], dtype=float).T for trace in traces]
+    inked = np.vstack(
+        [
+            np.linspace(xy[:-1], xy[1:], LINE_SAMPLES).reshape(-1, 2) if "line" in trace else xy
+            for trace, xy in zip(traces, drawn, strict=True)
+        ]
+    )
+    tree = KDTree(inked[np.isfinite(inked).all(axis=1)])
+    for trace, xy in zip(traces, drawn, strict=True):
+        if "text" in trace:
+            room_m, _ = tree.query(xy[:, None] + reach_m * np.array(list(SIDES.values())))
+            trace["textposition"] = [list(SIDES)[side] for side in room_m.round(3).argmax(axis=1)]

@@ -59,11 +59,16 @@ def device(name: str) -> str:
 
 
 def bottleneck(kind: str | None, site: str | None) -> str:
-    """Such as "node c4, access"."""
+    """Such as "c4, access"; the donor goes by that name."""
     if kind is None:
         return NONE
     station, link = kind.split("-")
-    return f"{station} {site}, {link}" if site else f"{station}, {link}"
+    return f"{site if site and station == 'node' else station}, {link}"
+
+
+def equipment(plan: Plan) -> str:
+    counts = {"IAB node": len(plan.stations) - 1, "device": len(plan.devices)}
+    return " and ".join(count(n, noun) for noun, n in counts.items() if n) or "The donor alone"
 
 
 def standing(plan: Plan) -> str:
