@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # Run a command beside a SLURM of one node, which lives only as long as the command:
-#   scripts/one_node_slurm.sh peakran run --workflow-profile slurm
+#   scripts/one_node_slurm.sh peakran run --workflow-profile slurm --slurm-status-command squeue
 # Needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. The daemons get
 # a network of their own, with loopback alone, and touch none of the machine's SLURM files.
 set -euo pipefail
 if [[ -z ${ONE_NODE_SLURM:-} ]]; then
-    ONE_NODE_SLURM=1 exec unshare --net --uts "$0" "$@"
+    ONE_NODE_SLURM=1 exec unshare --net --uts --mount "$0" "$@"
 fi
 ip link set lo up
 # With 127.0.0.1 alone, the resolver reports that the machine has no IPv4.
@@ -15,10 +15,11 @@ hostname localhost
 state=$(mktemp -d)
 chmod 755 "$state"
 daemons=()
-trap 'kill "${daemons[@]}"; wait; rm -r "$state"' EXIT
+trap 'kill "${daemons[@]}"; wait; umount /etc/slurm; rm -r "$state"' EXIT
 
-export SLURM_CONF=$state/slurm.conf
-cat >"$SLURM_CONF" <<CONF
+# Seen by these processes alone. SLURM_CONF would not do: the executor drops it inside jobs.
+mount --bind "$state" /etc/slurm
+cat >"$state/slurm.conf" <<CONF
 ClusterName=one
 SlurmctldHost=localhost(127.0.0.1)
 SlurmUser=root

@@ -71,6 +71,16 @@ def test_run_names_the_users_own_files_in_its_errors(study):
     assert "a.yaml: cells.cuont" in output and "absent.yaml: cannot be read" in output
 
 
+def test_bad_settings_stop_plain_snakemake_with_one_message(study):
+    Path("bad.yaml").write_text("cells: {cuont: 2, seed: 1, seed: 2}\nsolver: {gap: 1e-4}")
+    given = ["--configfile", "bad.yaml", "--config", "figures={dpi: 0}"]
+    output = tool(study, "snakemake", "-s", ROOT / "Snakefile", "-c2", *given, code=2)
+    problems = output.partition("error: ")[2].splitlines()[1:]
+    for problem, cause in zip(problems, ["repeats", "cells.count?", "figures.dpi"], strict=True):
+        assert cause in problem
+    assert "Traceback" not in output and not (study / "logs").exists()
+
+
 def test_prune_spares_the_users_files_and_a_store_that_it_cannot_judge(study):
     pipeline = Pipeline(load_settings([Path("config/config.yaml")]))
     old, derived = "0123456789abcdef", Path("data/derived")

@@ -1,4 +1,4 @@
-"""peakran installed outside the checkout, in environments that are never activated."""
+"""A study and its results, with peakran installed in environments that are never activated."""
 
 import ast
 import json
@@ -12,7 +12,17 @@ from importlib.metadata import packages_distributions
 
 import pandas as pd
 import pytest
+import yaml
 from studies import ROOT, call, commit, contents, copy_checkout, jobs_in, tool, write_settings
+
+from peakran.config import load_settings
+from peakran.planning.cell_files import read_cell
+from peakran.planning.evaluate import evaluate
+from peakran.planning.plan import Plan
+from peakran.planning.settings import Goal
+
+FOLDER = 'Ann\'s "first" study'
+MAP = "the 'old' {town}.geojson"
 
 
 def install(folder, source):
@@ -46,9 +56,10 @@ def from_wheel(wheel, source):
 
 @pytest.fixture(scope="module")
 def study(from_wheel, source):
-    call(source.parent, from_wheel / "peakran", "init", "my study")
-    folder = source.parent / "my study"
-    write_settings(folder)
+    call(source.parent, from_wheel / "peakran", "init", FOLDER)
+    folder = source.parent / FOLDER
+    (folder / "data/helsinki.geojson").rename(folder / MAP)
+    write_settings(folder, map={"file": MAP})
     call(folder, from_wheel / "peakran", "run", "--cores", "2")
     return folder
 
@@ -78,9 +89,56 @@ def test_the_wheel_asks_for_every_library_that_it_imports():
     ] == []
 
 
-def test_init_and_run_give_results(study):
+def test_every_point_is_a_row_and_its_plan_passes_the_check(study):
     solves = pd.read_parquet(study / "results/solves.parquet")
-    assert list(solves["status"]) == ["optimal", "infeasible"] * 2
+    assert solves[["objective", "demand_dl", "demand_ul", "status"]].to_numpy().tolist() == [
+        ["mean", 120, 30, "optimal"],
+        ["mean", 7200, 1800, "infeasible"],
+        ["peak", 120, 30, "optimal"],
+        ["peak", 7200, 1800, "infeasible"],
+    ]
+    assert list(solves["reason"] != "") == [False, True, False, True]
+    assert solves.filter(like="bottleneck").sum(axis=1).tolist() == [1, 0, 1, 0]
+
+    record = json.loads((study / "results/provenance.json").read_text())
+    cell = read_cell(study / record["artifacts"]["capacities"] / "0")
+    plan = Plan.model_validate_json(pd.read_parquet(study / "results/plans.parquet")["plan"][2])
+    settings = load_settings([study / "config/config.yaml"])
+    verdict = evaluate(cell, plan, Goal(budget=10, demand_dl=120, demand_ul=30), settings.rules())
+    assert not verdict.violations
+    assert verdict.plan.value == pytest.approx(solves["value"][2])
+
+    metrics = json.loads((study / "results/metrics.json").read_text())
+    curves = pd.read_csv(study / "results/plots/demand.csv", index_col="demand")
+    peak = pytest.approx(verdict.plan.summary.peak_dl_mbps)
+    assert metrics["objectives"]["peak"]["peak_dl_mbps"]["value"] == peak
+    assert curves.loc[150, "peak_dl_mbps_for_peak"] == peak
+
+
+def test_results_carry_their_settings_seeds_versions_and_times(study):
+    results = study / "results"
+    assert load_settings([results / "settings.yaml"]) == load_settings(
+        [study / "config/config.yaml"]
+    )
+    record = json.loads((results / "provenance.json").read_text())
+    for carried in (record, pd.read_parquet(results / "solves.parquet").attrs):
+        assert carried["settings"]["cells"]["sites"] == 5
+        assert carried["seeds"] == {"cells": 0, "blockage": 0, "solver": 0}
+        assert carried["versions"]["pandas"] == pd.__version__
+    times = pd.read_parquet(results / "jobs.parquet")[["cpu_s", "wall_s"]]
+    assert len(times) == 6 and (times > 0).all(axis=None)
+    pictures = {file.stem for file in results.glob("figures/*.png")}
+    assert pictures and pictures == {file.stem for file in results.glob("figures/*.pdf")}
+
+
+def test_dvc_plots_only_columns_that_exist(study):
+    for entry in yaml.safe_load((ROOT / "dvc.yaml").read_text())["plots"]:
+        (plot,) = entry.values()
+        ((file, columns),) = plot["y"].items()
+        assert {plot["x"], *columns} <= set(pd.read_csv(study / file))
+
+
+def test_the_report_and_the_figures_are_published(study):
     assert {"report.html", "figures/map.pdf"} <= contents(study / "results").keys()
 
 
@@ -103,7 +161,8 @@ def test_the_study_is_shared_with_an_install_from_git(study, from_wheel, source,
 
     # A study of its own, spared the stages that the wheel has just run.
     call(tmp_path, peakran, "init", "own")
-    write_settings(tmp_path / "own")
+    shutil.copy(study / MAP, tmp_path / "own")
+    write_settings(tmp_path / "own", map={"file": MAP})
     spared = shutil.ignore_patterns("report")
     shutil.copytree(study / "data/derived", tmp_path / "own/data/derived", ignore=spared)
     ran = jobs_in(call(tmp_path / "own", peakran, "run", "--cores", "2"))

@@ -19,20 +19,15 @@ from studies import (
     write_settings,
 )
 
+# Drawing is most of a tiny study's time, so most tests stop at the tables. That the figures
+# follow the tables is shown once here, and for every setting in test_pipeline.py.
 SHOWING = {"figures": 1, "report": 1, "publish": 1}
-FROM_SOLVES = {"solves": 2, "tables": 1, **SHOWING}
+FROM_SOLVES = {"solves": 2, "tables": 1}
 FROM_CAPACITIES = {"capacities": 1, **FROM_SOLVES}
 
 
 def jobs(folder, *arguments):
     return jobs_in(tool(folder, "snakemake", "--cores", "2", *arguments))
-
-
-def jobs_to_tables(folder):
-    """Runs all but the drawing, which is most of a tiny study's time and is only planned."""
-    ran, planned = jobs(folder, "tables"), jobs(folder, "--dry-run")
-    assert planned == SHOWING
-    return ran | planned
 
 
 def link_environment(folder):
@@ -54,7 +49,7 @@ def ann(tmp_path_factory):
     folder = copy_checkout(tmp_path_factory.mktemp("ann") / "checkout")
     link_environment(folder)
     write_settings(folder)
-    assert jobs(folder) == {"map": 1, "blockage": 1, "cells": 1, **FROM_CAPACITIES}
+    assert jobs(folder) == {"map": 1, "blockage": 1, "cells": 1, **FROM_CAPACITIES, **SHOWING}
     tool(folder, "dvc", "remote", "add", "--default", "shelf", folder.parent / "shelf")
     assert "Nothing to be done" in tool(folder, "dvc", "repro")
     commit(folder)
@@ -97,10 +92,14 @@ def test_a_clone_has_every_artifact_runs_nothing_and_is_clean(ann, bob):
     assert_dvc_is_clean(bob)
     assert call(bob, "git", "status", "--porcelain") == ""
 
+    (bob / "results/figures/map.png").unlink()
+    assert jobs(bob) == {"publish": 1}
+    assert contents(bob / "results") == contents(ann / "results")
+
 
 def test_a_figure_setting_draws_the_figures_only(bob):
     before = contents(bob / "results")
-    write_settings(bob, figures={"dpi": 20})
+    write_settings(bob, figures={"dpi": 40})
     assert jobs(bob) == {"figures": 1, "publish": 1}
     after = contents(bob / "results")
     assert after["figures/map.png"] != before["figures/map.png"]
@@ -111,17 +110,18 @@ def test_a_figure_setting_draws_the_figures_only(bob):
 def test_one_more_point_costs_only_its_solves(bob, sweeps):
     before, old_tables = stored(bob), set(bob.glob("data/derived/tables/*"))
     write_settings(bob, sweeps=sweeps)
-    assert jobs_to_tables(bob) == FROM_SOLVES
+    assert jobs(bob, "tables") == FROM_SOLVES
     (tables,) = set(bob.glob("data/derived/tables/*")) - old_tables
     assert pd.read_parquet(tables / "jobs.parquet")["computed"].sum() == 2
     assert len(pd.read_parquet(tables / "solves.parquet")) == 6
     assert len(stored(bob)) == 6 and before.items() <= stored(bob).items()
+    assert jobs(bob, "results/report.html", "--dry-run") == SHOWING
 
 
 def test_more_cells_leave_the_old_ones_and_prune_takes_the_new_ones_back(bob):
     before = contents(bob / "data/derived")
     write_settings(bob, cells={"count": 2})
-    assert jobs_to_tables(bob) == {"cells": 1, **FROM_CAPACITIES}
+    assert jobs(bob, "tables") == {"cells": 1, **FROM_CAPACITIES}
     grown = contents(bob / "data/derived")
     assert before.items() < grown.items()
 
@@ -135,7 +135,7 @@ def test_more_cells_leave_the_old_ones_and_prune_takes_the_new_ones_back(bob):
 
 def test_a_blocker_setting_starts_at_the_fit(bob):
     write_settings(bob, blockage={"density_per_m2": 0.004})
-    assert jobs_to_tables(bob) == {"blockage": 1, **FROM_CAPACITIES}
+    assert jobs(bob, "tables") == {"blockage": 1, **FROM_CAPACITIES}
     assert len(stored(bob)) == 8
 
 
@@ -145,7 +145,7 @@ def test_other_content_in_the_map_file_starts_at_the_map(bob):
     del buildings["features"][::7]
     file.write_text(json.dumps(buildings))
     os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
-    assert jobs_to_tables(bob) == {"map": 1, "cells": 1, **FROM_CAPACITIES}
+    assert jobs(bob, "tables") == {"map": 1, "cells": 1, **FROM_CAPACITIES}
 
 
 def edit(folder, module):
@@ -156,25 +156,25 @@ def edit(folder, module):
 def test_an_edit_to_an_imported_module_starts_at_its_stage(bob):
     before = stored(bob)
     edit(bob, "radio/budget.py")
-    assert jobs_to_tables(bob) == FROM_CAPACITIES
+    assert jobs(bob, "tables") == FROM_CAPACITIES
     assert stored(bob) == before  # the tables have the same values, so their solves hold
 
 
 def test_an_edit_to_the_solver_solves_again(bob):
     edit(bob, "planning/paper/topology.py")
-    assert jobs_to_tables(bob) == FROM_SOLVES
+    assert jobs(bob, "tables") == FROM_SOLVES
     assert len(stored(bob)) == 8
 
 
 def test_an_edit_to_a_stages_own_code_starts_there(bob):
-    edit(bob, "stages/tables.py")
-    assert jobs_to_tables(bob) == {"tables": 1, **SHOWING}
+    edit(bob, "stages/report.py")
+    assert jobs(bob) == {"report": 1, "publish": 1}
 
 
 def test_a_radio_setting_as_an_experiment_is_compared_and_going_back_solves_nothing(bob):
     before = contents(bob / "results")
     change = "config/config.yaml:radio.self_blockage_db=5"
-    assert jobs_in(tool(bob, "dvc", "exp", "run", "-S", change)) == FROM_CAPACITIES
+    assert jobs_in(tool(bob, "dvc", "exp", "run", "-S", change)) == FROM_CAPACITIES | SHOWING
 
     params = json.loads(tool(bob, "dvc", "params", "diff", "--json"))["config/config.yaml"]
     assert params == {"radio.self_blockage_db": {"old": 20, "new": 5, "diff": -15}}
@@ -185,7 +185,7 @@ def test_a_radio_setting_as_an_experiment_is_compared_and_going_back_solves_noth
     assert peak["new"] > peak["old"]  # the user's body takes less
     plots = json.loads(tool(bob, "dvc", "plots", "diff", "--json"))
     assert not plots.get("errors")
-    drawn = plots["data"]["dvc.yaml::peak-by-demand"][0]["content"]["data"]["values"]
+    drawn = plots["data"]["peak-by-demand"][0]["content"]["data"]["values"]
     for revision, value in {"HEAD": peak["old"], "workspace": peak["new"]}.items():
         points = [row["peak_dl_mbps_for_peak"] for row in drawn if row["rev"] == revision]
         assert float(points[0]) == pytest.approx(value)

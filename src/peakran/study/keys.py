@@ -73,7 +73,8 @@ def code_files(*modules: str, package: Path = PACKAGE) -> set[Path]:
                 raise ModuleNotFoundError(name)
             continue
         parent = name.rpartition(".")[0]
-        imports, texts = _mentions(_source(file), name if file.stem == "__init__" else parent)
+        within = name if file.stem == "__init__" else parent
+        imports, texts = _mentions(_source(file), within, str(file))
         # A module's name as text is there for importlib.
         pending += [parent, *imports, *texts]
         found |= {file, *(data for text in texts for data in _data_files(file.parent / text))}
@@ -95,10 +96,10 @@ def _module_file(name: str, package: Path) -> Path | None:
 
 
 @cache
-def _mentions(source: bytes, parent: str) -> tuple[frozenset[str], frozenset[str]]:
+def _mentions(source: bytes, parent: str, file: str) -> tuple[frozenset[str], frozenset[str]]:
     """The dotted names that a module imports, and its strings that could name a file."""
     imports, texts = set(), set()
-    for node in ast.walk(ast.parse(source)):
+    for node in ast.walk(ast.parse(source, file)):
         if isinstance(node, ast.Import):
             imports |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
