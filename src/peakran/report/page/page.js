@@ -170,7 +170,7 @@ async function drawLayouts(solids) {
     const traces = structuredClone(cell.plans[objective] ?? []);
     const figure = (view === "3d" ? in3d : fromAbove)(near, traces, cell.box, one("#ids").checked);
     const legend = { y: 0, yref: "container", yanchor: "bottom", font: { size: 10 } };
-    Object.assign(figure.layout, { template: template(), showlegend: true, legend, modebar: { orientation: "h" } });
+    Object.assign(figure.layout, { template: template(), showlegend: true, legend });
     if (camera && view === "3d") figure.layout.scene.camera = structuredClone(camera);
     const scene = one(".scene", side);
     // Browsers allow few WebGL contexts, so a 3D scene is updated rather than made anew.

@@ -62,7 +62,7 @@ def curve(look: Look, x: Iterable[Any], y: Iterable[Any], hover: list[str]) -> J
         "line": {"color": look.colour, "dash": DASHES[look.line], "width": 2},
         "marker": {"symbol": SYMBOLS[look.marker], "size": size},
         "hovertext": hover,
-        "hoverinfo": "text",
+        "hoverinfo": "x+text",
     }
 
 
