@@ -1,6 +1,7 @@
 """Plan one cell in a user's own streets: what `peakran plan` does, as two functions."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,8 @@ from peakran.report.plan_tables import plan_tables
 from peakran.report.view import box_around
 from peakran.study.settings import split_demand
 
+MAX_DRAWS = 3  # when all points are drawn, and their own layout rules out a plan
+LAYOUT_CAUSES = ("unreachable", "airtime")
 FILES = (
     *("plan.json", "report.html", "layout.png", "bill_of_materials.csv", "users.csv"),
     *("plan.gpkg", "plan.kml", "settings.yaml", *(f"{name}.parquet" for name in COLUMNS)),
@@ -103,17 +106,25 @@ def plan_streets(
     )
     note(unused)
     donor_at = None if isinstance(donor, str) else donor
-    points = _points(buildings, settings, site_list, user_list, donor_at, centre, area)
-    say(_cell_line(points))
-    note(points.warnings)
-
-    fit = cached_fit(settings.blockage, settings.heights)
-    lists = points.sites, points.test_points
-    links = link_tables(buildings, *lists, fit, settings.radio, settings.devices, settings.heights)
-    cell = make_cell(*lists, links.backhaul, links.access, settings.devices)
-    if budget is None and objective == "least-cost":
-        goal = goal.model_copy(update={"budget": _ample_budget(cell, rules)})
-    plan = solve(cell, goal, rules, settings.solver, time_limit_s)
+    fit, started = None, None
+    for draws_left in reversed(range(MAX_DRAWS if sites is None and test_points is None else 1)):
+        points = _points(buildings, settings, site_list, user_list, donor_at, centre, area)
+        say(_cell_line(points))
+        note(points.warnings)
+        fit = fit or cached_fit(settings.blockage, settings.heights)
+        lists, devices = (points.sites, points.test_points), settings.devices
+        links = link_tables(buildings, *lists, fit, settings.radio, devices, settings.heights)
+        cell = make_cell(*lists, links.backhaul, links.access, devices)
+        if budget is None and objective == "least-cost":
+            goal = goal.model_copy(update={"budget": _ample_budget(cell, rules)})
+        started = started or time.monotonic()
+        plan = solve(cell, goal, rules, settings.solver, time_limit_s, started=started)
+        if not (draws_left and plan.reason and plan.reason.cause in LAYOUT_CAUSES):
+            break
+        say("  No budget gives these drawn points a plan, so the next seed is tried")
+        cells = settings.cells.model_copy(update={"seed": (settings.cells.seed + 1) % 2**32})
+        settings = settings.model_copy(update={"cells": cells})
+    assert fit is not None
     return StreetPlan(
         plan, goal, cell, buildings, points.area, settings, fit, links.states, tuple(warnings)
     )

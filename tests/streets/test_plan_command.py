@@ -15,7 +15,7 @@ import shapely
 from peakran import streets
 from peakran.errors import InputError
 from peakran.planning.cell_files import read_cell
-from peakran.planning.plan import Plan
+from peakran.planning.plan import Plan, Reason
 
 SITES = """id,x,y,donor,height_m,node_price,allowed,installed
 007,{0},true,,,,
@@ -90,6 +90,10 @@ def test_from_lists_to_the_bill_of_materials(plan, peakran, town):
     for name in ("plan/plan.kml", "plan/report.html"):
         assert "<b>é" not in Path(name).read_text(encoding="utf-8")
 
+    gpd.read_file("plan/plan.gpkg", layer="sites").to_file("again.geojson")
+    assert plan("--sites", "again.geojson", *LISTS[2:], "--objective", "least-cost")[0] == 0
+    assert rows("plan/bill_of_materials.csv") == bill
+
 
 def test_later_runs_in_one_folder(plan, monkeypatch):
     assert plan(*LISTS)[0] == 0
@@ -104,7 +108,7 @@ def test_later_runs_in_one_folder(plan, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(streets, "write_picture", fail)
         assert plan(*LISTS, "--budget", 2)[0] == 2
-        patch.setattr(streets, "solve", lambda *_: Plan(objective="peak", status="unknown"))
+        patch.setattr(streets, "solve", lambda *_, **__: Plan(objective="peak", status="unknown"))
         assert plan(*LISTS)[0] == 1
     assert contents("plan") == before
 
@@ -180,3 +184,14 @@ def test_bad_options_are_named(plan, words, cause):
     code, said = plan(*words)
     assert code == 2 and cause in said
     assert not Path("plan").exists()
+
+
+def test_only_drawn_points_are_redrawn_and_only_so_often(plan, monkeypatch):
+    stuck = Plan(objective="peak", status="infeasible", reason=Reason(cause="airtime", message="m"))
+    cells = []
+    monkeypatch.setattr(streets, "solve", lambda cell, *_, **__: cells.append(cell) or stuck)
+    monkeypatch.setattr(streets, "write_street_plan", lambda *_: [])
+    assert plan(*LISTS)[0] == 1 and len(cells) == 1
+    code, said = plan("--radius", 60, "--centre", "290110,6680110", "--seed", 5)
+    assert code == 1 and "seed 7" in said and "seed 8" not in said
+    assert len({cell.sites["x"].sum() for cell in cells[1:]}) == 3

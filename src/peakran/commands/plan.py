@@ -112,7 +112,7 @@ def command(
 
     from peakran.plan_folder import check_folder, earlier_files
     from peakran.report.plan_summary import summary_lines
-    from peakran.streets import FILES, plan_streets, write_street_plan
+    from peakran.streets import FILES, LAYOUT_CAUSES, plan_streets, write_street_plan
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id in any script must not stop the run
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -139,7 +139,7 @@ def command(
     print(f"Wrote {out}: {', '.join(shown)}, the cell's tables and the settings")
     if not result.plan.stations:
         reason = result.plan.reason
-        if not sites and reason and reason.cause not in ("budget", "donor-airtime"):
+        if not sites and reason and reason.cause in LAYOUT_CAUSES:
             print("The sites were drawn at random: another --seed, or --donor, may give a plan")
         raise typer.Exit(1)
 

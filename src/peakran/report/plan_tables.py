@@ -46,6 +46,9 @@ def plan_tables(cell: Cell, plan: Plan, crs: CRS, heights: Heights) -> PlanTable
     sites = masts.assign(
         donor=cell.sites["donor"].to_numpy(), equipment=[held.get(k, "") for k in masts.index]
     )
+    # With these, the layer can be edited in a GIS and passed back as the list of sites.
+    own = cell.sites.set_index("id").filter(regex="_price$|^(allowed|installed|device_height_m)$")
+    sites = sites.join(own)
     return PlanTables(
         _located(equipment, crs),
         _located(points.reset_index(names="id"), crs),
