@@ -28,6 +28,9 @@ class Meter:
     def left(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self.allowance - self.spent)
 
+    def restart(self) -> None:
+        self._work = 0.0
+
     def charge(self, work: float) -> None:
         self._work += work
 

@@ -1,21 +1,25 @@
 """Solve a cell: quick proofs of infeasibility, then a first plan, then the objective."""
 
+import hashlib
 import math
 import time
+
+import numpy as np
 
 from peakran.planning.auto import objectives, obstacles
 from peakran.planning.auto.effort import Meter, stopping_on_interrupt
 from peakran.planning.auto.objectives import MEAN_TIE, Result
-from peakran.planning.auto.problem import Problem, build_problem
+from peakran.planning.auto.problem import Arrays, Problem, build_problem
 from peakran.planning.auto.warm import warm
 from peakran.planning.cell import Cell
 from peakran.planning.outcome import Outcome
 from peakran.planning.plan import Reason
 from peakran.planning.settings import Goal, Rules, SolverSettings
 
-WORK_AT_EFFORT_ONE = 2.2  # for 25 sites and 15 test points; larger cells get more
+WORK_AT_EFFORT_ONE = 2.0  # for 25 sites and 15 test points; larger cells get more
 _PAPER_SIZE = 25 * 15
 _WRAP_UP_S = 0.25  # for a step that is under way, the check and the file
+_last_least_cost: dict[tuple[bytes, int, float], Result] = {}
 
 
 def solve_auto(
@@ -94,7 +98,26 @@ def _explain(
     for proof in (obstacles.too_slow, obstacles.donor_overloaded, obstacles.crowded):
         if reason := proof(unlimited):
             return reason
-    cheapest = objectives.least_cost(unlimited.arrays, 0.0, seed, meter)
+    cheapest = _least_cost(unlimited.arrays, seed, meter)
     if cheapest.bound == -math.inf:
         return obstacles.no_layout(unlimited)
     return obstacles.over_budget(problem, goal.budget, abs(cheapest.score), abs(cheapest.bound))
+
+
+def _least_cost(a: Arrays, seed: int, meter: Meter) -> Result:
+    """A sweep asks this at every budget that is too small. With counted work, it never differs."""
+    if meter.timed:
+        return objectives.least_cost(a, 0.0, seed, meter)
+    key = (
+        hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in a)).digest(),
+        seed,
+        meter.allowance,
+    )
+    if key not in _last_least_cost:
+        meter.restart()
+        result = objectives.least_cost(a, 0.0, seed, meter)
+        if meter.interrupted:
+            return result
+        _last_least_cost.clear()
+        _last_least_cost[key] = result
+    return _last_least_cost[key]

@@ -88,7 +88,7 @@ def mean_ceiling(a: Arrays) -> float:
 
 
 def best_peak(search: Search, gap: float, meter: Meter, root: Branch | None = None) -> Result:
-    search_for(search, meter, 6, _SEARCH_SHARE)
+    search_for(search, meter, 4, _SEARCH_SHARE)
     prover = Prover(search.a, root or whole(search.a), search, gap, meter)
     began, searched = meter.spent, 0.0
     while meter.before() and not prover.done:

@@ -6,7 +6,7 @@ with its controller and one of the few orientations worth having; a row is one w
 """
 
 import math
-from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from peakran.planning.auto.mounts import Links, mounted, orientations
 from peakran.planning.cell import NODE, Cell
 from peakran.planning.plan import Device, Station, User
-from peakran.planning.settings import Goal, Offer, Rules
+from peakran.planning.settings import Goal, Rules
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -50,14 +51,6 @@ class Layout(NamedTuple):
 
     arc: Ints
     row: Ints
-
-
-class _Row(NamedTuple):
-    user: int
-    station: int
-    weight: tuple[float, float]
-    mount: int = -1
-    azimuths_deg: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,16 +152,12 @@ def build_problem(cell: Cell, goal: Goal, rules: Rules, any_rate: bool = False) 
     inward[0] = 0.0
     np.minimum.at(inward, head, arc_weight)
     keep = (route[station] <= budget) & ((row_weight + inward[station]) <= airtime).all(axis=1)
-    rows, mounts = _rows_and_mounts(
+    rows, row_mount, azimuths = _rows(
         cell, sites, access[keep], row_weight[keep], rules, budget - route
     )
-    rows.sort(key=lambda row: (row.user, row.station, sum(row.weight), row.mount))
-
-    def ints(values: list[int]) -> Ints:
-        return np.array(values, dtype=np.int64)
-
-    users = len(cell.test_points)
-    pairs = ints([row.user * len(sites) + row.station for row in rows])
+    users, pairs = len(cell.test_points), rows.user * len(sites) + rows.station
+    mounts, first = np.unique(row_mount, return_index=True)
+    first = first[mounts >= 0]
     arrays = Arrays(
         sites=len(sites),
         users=users,
@@ -178,18 +167,17 @@ def build_problem(cell: Cell, goal: Goal, rules: Rules, any_rate: bool = False) 
         arc_head=head,
         arc_weight=np.ascontiguousarray(arc_weight),
         arcs_into=np.searchsorted(head, np.arange(len(sites) + 1)),
-        row_user=pairs // len(sites),
-        row_station=pairs % len(sites),
-        row_mount=ints([row.mount for row in rows]),
-        row_weight=np.array([row.weight for row in rows], float).reshape(-1, 2),
+        row_user=rows.user,
+        row_station=rows.station,
+        row_mount=row_mount,
+        row_weight=rows.weight,
         rows_of=np.searchsorted(pairs, np.arange(users * len(sites) + 1)),
-        mount_site=ints([site for site, _, _ in mounts]),
-        mount_price=np.array([price for _, _, price in mounts], float),
+        mount_site=rows.site[first],
+        mount_price=rows.price[first],
         guarantee_mbps=guarantee,
         core_spare_mbps=float(core_mbps - users * guarantee.sum()),
     )
-    azimuths = np.array([row.azimuths_deg for row in rows], float).reshape(-1, 2)
-    names = [name for _, name, _ in mounts]
+    names = np.array(list(rules.devices), object)[rows.kind[first]].tolist()
     return Problem(arrays, list(index), list(cell.test_points["id"]), names, azimuths)
 
 
@@ -215,89 +203,39 @@ def _two_way_links(backhaul: pd.DataFrame, index: dict[str, int]) -> tuple[Ints,
     return head, tail, np.column_stack([mbps[tail, head], mbps[head, tail]])
 
 
-def _rows_and_mounts(
+def _rows(
     cell: Cell,
     sites: pd.DataFrame,
     access: pd.DataFrame,
-    weights: Floats,
+    weight: Floats,
     rules: Rules,
     money_left: Floats,
-) -> tuple[list[_Row], list[tuple[int, str, float]]]:
-    site_of = {name: i for i, name in enumerate(sites["id"])}
-    user_of = {name: i for i, name in enumerate(cell.test_points["id"])}
-    site_xy = sites[["x", "y"]].to_numpy(float).tolist()
-    user_xy = cell.test_points[["x", "y"]].to_numpy(float).tolist()
-    price = {name: _prices(sites, name, offer.price) for name, offer in rules.devices.items()}
-    table = [
-        (_Row(user_of[point], site_of[station], (dl, ul)), via, device)
-        for (point, station, via, device), (dl, ul) in zip(
-            access[["test_point", "station", "via", "device"]].to_numpy().tolist(),
-            weights.tolist(),
-            strict=True,
-        )
-    ]
-    direct = {(row.user, row.station): row for row, via, _ in table if not via}
-    through: dict[tuple[int, int], dict[str, list[_Row]]] = defaultdict(lambda: defaultdict(list))
-    for row, via, device in table:
-        site = site_of.get(via, 0)
-        if site in (0, row.station) or price[device][site] > money_left[row.station]:
-            continue
-        rival = direct.get((row.user, row.station))
-        if rival and _no_heavier(rival, row):
-            continue
-        ends = site_xy[site], site_xy[row.station], user_xy[row.user]
-        for azimuths in _azimuths_deg(rules.devices[device], *ends):
-            through[row.station, site][device].append(row._replace(azimuths_deg=azimuths))
-    rows = list(direct.values())
-    mounts: list[tuple[int, str, float]] = []
-    for (_, site), by_device in sorted(through.items()):
-        choices = [
-            (float(price[device][site]), device, group)
-            for device, served in sorted(by_device.items())
-            for group in _facing_together(served)
-        ]
-        for cost, device, group in _undominated(choices):
-            rows += [row._replace(mount=len(mounts)) for row in group.values()]
-            mounts.append((site, device, cost))
-    return rows, mounts
+) -> tuple[Links, Ints, Floats]:
+    """The rows in their order, each one's mount, and the azimuths that serve it."""
 
+    def numbered(column: str, names: Iterable[str]) -> Ints:
+        return pd.Index(list(names), dtype=object).get_indexer(access[column]).astype(np.int64)
 
-def _no_heavier(first: _Row, second: _Row) -> bool:
-    return first.weight[0] <= second.weight[0] and first.weight[1] <= second.weight[1]
-
-
-def _azimuths_deg(
-    offer: Offer, site: list[float], controller: list[float], user: list[float]
-) -> list[tuple[float, float]]:
-    """The orientations that serve this link. Counted from the controller's bearing, none wraps."""
-    origin, towards = (
-        math.degrees(math.atan2(x - site[0], y - site[1])) for x, y in (controller, user)
+    user, kind = numbered("test_point", cell.test_points["id"]), numbered("device", rules.devices)
+    station, site = numbered("station", sites["id"]), numbered("via", sites["id"])
+    offers = list(rules.devices.items())
+    prices = [_prices(sites, name, offer.price) for name, offer in offers] + [np.zeros(len(sites))]
+    links = Links(user, station, site, kind, np.array(prices)[kind, site], weight)
+    direct = np.flatnonzero(site < 0)
+    rival = np.full((len(cell.test_points), len(sites), 2), np.inf)
+    rival[user[direct], station[direct]] = weight[direct]
+    useful = (site > 0) & (site != station) & (links.price <= money_left[station])
+    through = np.flatnonzero(useful & (weight < rival[user, station]).any(axis=1))
+    site_xy, user_xy = (table[["x", "y"]].to_numpy(float) for table in (sites, cell.test_points))
+    link, azimuths = orientations(
+        site_xy[station[through]] - site_xy[site[through]],
+        user_xy[user[through]] - site_xy[site[through]],
+        np.array([offer.kind == "ris" for _, offer in offers], bool)[kind[through]],
+        np.array([offer.field_of_view_deg for _, offer in offers], float)[kind[through]],
     )
-    half = offer.field_of_view_deg / 2
-    low, high = (-half, half) if offer.kind == "ris" else (90.0, 270.0)
-    turn = (towards - origin) % 360
-    spans = [(max(low, t - half), min(high, t + half)) for t in (turn - 360, turn, turn + 360)]
-    return [(origin + a - 1e-7, origin + b + 1e-7) for a, b in spans if a <= b + 2e-7]
-
-
-def _facing_together(rows: list[_Row]) -> list[dict[int, _Row]]:
-    """The sets of users that one orientation serves; each largest set holds some interval's end."""
-    return [
-        {row.user: row for row in rows if row.azimuths_deg[0] <= end <= row.azimuths_deg[1]}
-        for end in sorted({row.azimuths_deg[1] for row in rows})
-    ]
-
-
-_Choice = tuple[float, str, dict[int, _Row]]
-
-
-def _undominated(choices: list[_Choice]) -> list[_Choice]:
-    """Drop a choice for a site when another, no dearer, serves all its users no worse."""
-    kept: list[_Choice] = []
-    for choice in sorted(choices, key=lambda choice: (choice[0], -len(choice[2]))):
-        if not any(
-            all(user in group and _no_heavier(group[user], row) for user, row in choice[2].items())
-            for _, _, group in kept
-        ):
-            kept.append(choice)
-    return kept
+    devices = mounted(links, through[link], azimuths)
+    link = np.concatenate([direct, devices.link])
+    mount = np.concatenate([np.full(len(direct), -1), devices.mount])
+    azimuths = np.vstack([np.zeros((len(direct), 2)), devices.azimuths_deg])
+    order = np.lexsort((mount, weight[link].sum(axis=1), station[link], user[link]))
+    return Links._make(column[link[order]] for column in links), mount[order], azimuths[order]

@@ -41,7 +41,7 @@ class Descent:
         self._cutoff, self._finest = cutoff, finest
         self._master = Master(relaxation.limits, relaxation.a.users)
         self._values, self._surplus = np.zeros(0), np.zeros((0, len(relaxation.limits)))
-        self._proof_takes = 0.0
+        self._proof_takes = self._rebates = 0.0
         inherited, state.trees = state.trees, []
         self._add(inherited)
 
@@ -101,7 +101,8 @@ class Descent:
         if len(self._values):
             level = min(level, self._seen(self._state.centre))
         gap = max(level - self._cutoff, 0.3 * (bound - self._cutoff))
-        return float(max(self._finest, _PRECISION * min(gap, 0.03 * abs(level))))
+        wanted = _PRECISION * min(gap, 0.03 * abs(level))
+        return float(max(self._finest, wanted, _PRECISION * self._rebates))
 
     def _suggest(self) -> tuple[float, Floats, float]:
         state = self._state
@@ -119,7 +120,9 @@ class Descent:
             self._state.trees += trees
 
     def _slack(self) -> float:
-        return 2 * self._tolerance() / self._relaxation.a.users
+        bound = self._state.bounds.max()
+        tolerance = min(self._tolerance(), max(self._finest, 0.003 * abs(bound)))
+        return 2 * tolerance / self._relaxation.a.users
 
     def _look_roughly(self) -> None:
         started = self._meter.spent
@@ -133,3 +136,5 @@ class Descent:
         self._add(trees)
         self._add(self._relaxation.trees_at(state.centre))
         self._proof_takes = self._meter.spent - started
+        if trees:  # there is no use in settling far more exactly than the proofs can follow
+            self._rebates = state.bounds.max() - self._seen(state.centre)

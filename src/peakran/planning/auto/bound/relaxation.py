@@ -120,9 +120,9 @@ class Relaxation:
         """Bounds by the number of users that the donor serves, and the trees that give them."""
         a, space, out = self.a, self._space, self._space.trees
         prices, raised = self._prices(multipliers)
+        free = float(min(_FREE_RIDE * self._user_worth, 10 * slack))
         for site, width in enumerate(space.widths.tolist()):
-            care = Care(True, width, float(slack), _FREE_RIDE * self._user_worth)
-            self._write(prices, care, site)
+            self._write(prices, Care(True, width, float(slack), free), site)
         found = self._best_trees(prices)
         size = self._scale + np.abs(multipliers) @ np.maximum(self.limits, 1.0)
         constant = multipliers @ self.limits + raised + 4 * a.users * _ROUNDING * size
