@@ -69,7 +69,7 @@ def _by_milp(
         enough = bound - 0.98 * gap * abs(bound) - 1e-7
         while search.score < enough and math.isfinite(bound) and meter.before(until):
             meter.charge(search.step())
-    return Result(search.layout, search.score, max(bound, search.score))
+    return Result(search.tidied(), search.score, max(bound, search.score))
 
 
 def _donor_outlet(a: Arrays) -> Floats:
@@ -98,7 +98,7 @@ def best_peak(search: Search, gap: float, meter: Meter, root: Branch | None = No
             before = meter.spent
             meter.charge(search.step())
             searched += meter.spent - before
-    return Result(search.layout, search.score, prover.bound)
+    return Result(search.tidied(), search.score, prover.bound)
 
 
 def best_peak_at_mean(a: Arrays, mean: Result, gap: float, seed: int, meter: Meter) -> Result:

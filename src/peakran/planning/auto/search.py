@@ -55,6 +55,27 @@ class Search:
         """Improve a layout from elsewhere. It may break limits, and lack unused sites' arcs."""
         return self._run(Layout(self._spanning(layout.arc), layout.row), self._moves, hot=0.015)
 
+    def tidied(self) -> Layout | None:
+        """The best layout, less each device whose users do just as well on their direct links."""
+        a, layout = self.a, self.layout
+        if layout is None:
+            return None
+        direct = np.full((a.users, a.sites), -1)
+        rows = np.flatnonzero(a.row_mount < 0)
+        direct[a.row_user[rows], a.row_station[rows]] = rows
+        for mount in sorted(set(a.row_mount[layout.row].tolist()) - {-1}):
+            instead = direct[np.arange(a.users), a.row_station[layout.row]]
+            rows = np.where(a.row_mount[layout.row] == mount, instead, layout.row)
+            if rows.min() >= 0 and self._rate(Layout(layout.arc, rows)) >= self.score - 1e-11:
+                layout = Layout(layout.arc, rows)
+        return layout
+
+    def _rate(self, layout: Layout) -> float:
+        copy, limits = Layout(layout.arc.copy(), layout.row.copy()), np.ones((4, LIMITS))
+        return anneal(
+            self.a, self.aim, layout, copy, self._trial, *self._scratch, limits, 0, 1.0, 1.0
+        )
+
     def _run(self, start: Layout, moves: int, hot: float) -> float:
         current = Layout(start.arc.copy(), start.row.copy())
         best = Layout(start.arc.copy(), start.row.copy())

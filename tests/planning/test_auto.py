@@ -1,0 +1,157 @@
+"""What users see of the method auto: reasons, limits, repeatability and odd tables."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from brute import random_cell
+
+from peakran.planning.auto import effort, objectives
+from peakran.planning.cell_files import COLUMNS, make_cell, read_cell, write_cell
+from peakran.planning.evaluate import evaluate
+from peakran.planning.settings import Goal, SolverSettings
+from peakran.planning.solve import solve
+
+OBJECTIVES = ["peak", "mean", "mean-then-peak", "least-cost"]
+
+
+def cell_of(backhaul, access):
+    """Site `d` is the donor; a link is (one end, the other, Mb/s), the same both ways."""
+    sites = sorted({"d", *(end for link in backhaul for end in link[:2]), *(r[1] for r in access)})
+    points = sorted({row[0] for row in access})
+    return make_cell(
+        pd.DataFrame([(s, i, 0, s == "d") for i, s in enumerate(sites)], columns=COLUMNS["sites"]),
+        pd.DataFrame([(t, i, 9) for i, t in enumerate(points)], columns=COLUMNS["test_points"]),
+        pd.DataFrame(
+            [row for a, b, mbps in backhaul for row in ((a, b, mbps), (b, a, mbps))],
+            columns=COLUMNS["backhaul"],
+        ),
+        pd.DataFrame([(t, s, "", "", r, r) for t, s, r in access], columns=COLUMNS["access"]),
+    )
+
+
+def goal_of(budget, objective="peak", down=80):
+    return Goal(objective=objective, budget=budget, demand_dl=down, demand_ul=down / 4)
+
+
+CHAIN = [("d", "a", 1000), ("a", "b", 1000)]
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize(
+    ("backhaul", "access", "budget", "cause", "points", "words"),
+    [
+        ([], [("t", "d", 900), ("u", "a", 900)], 9, "unreachable", ("u",), "nothing reaches u"),
+        ([], [(t, "d", 250) for t in "tuv"], 9, "donor-airtime", (), "120.0% of its downlink"),
+        (CHAIN, [("t", "b", 105)], 9, "airtime", ("t",), "too slow"),
+        (CHAIN, [(t, "b", 1000) for t in "tuvwxy"], 9, "airtime", tuple("tuvwxy"), "at most 5"),
+        (CHAIN, [("t", "b", 900)], 1.9, "budget", ("t",), "the least cost that works is 2"),
+        (CHAIN, [("t", "a", 1000), *((t, "a", 200) for t in "uv")], 9, "airtime", (), "no budget"),
+    ],
+)
+def test_a_reason_names_the_cause(objective, backhaul, access, budget, cause, points, words):
+    plan = solve(cell_of(backhaul, access), goal_of(budget, objective))
+    assert (plan.status, plan.reason.cause, plan.reason.test_points) == (
+        "infeasible",
+        cause,
+        points,
+    )
+    assert words in plan.reason.message
+    assert plan.reason.least_cost == (2 if cause == "budget" else None)
+
+
+@pytest.mark.parametrize(
+    ("objective", "value"), [("peak", 18), ("mean", 20), ("mean-then-peak", 18), ("least-cost", 0)]
+)
+def test_one_test_point_and_no_money(objective, value):
+    plan = solve(cell_of([], [("t", "d", 1000)]), goal_of(0, objective))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(value))
+
+
+def test_a_guarantee_that_takes_all_the_airtime_is_met():
+    plan = solve(cell_of(CHAIN, [(t, "b", 1000) for t in "tuvwx"]), goal_of(2))
+    assert plan.stations and plan.value == pytest.approx(0, abs=1e-6)
+
+
+@pytest.fixture(scope="module")
+def hard():
+    return random_cell(3, sites=22, test_points=14, site_options=False), goal_of(5.3, down=20)
+
+
+def test_counted_work_ignores_the_clock(hard, monkeypatch):
+    solver = SolverSettings(effort=0.2)
+    first = solve(*hard, solver=solver)
+    ticks = iter(range(0, 10**9, 1000))
+    monkeypatch.setattr(effort.time, "monotonic", lambda: next(ticks))
+    second = solve(*hard, solver=solver)
+    assert first.status == "feasible"
+    assert first.model_dump(exclude={"timings"}) == second.model_dump(exclude={"timings"})
+
+
+@pytest.mark.parametrize("readings", [1, 30, 300, 3000])
+def test_a_deadline_in_any_phase_leaves_a_plan_and_a_true_bound(hard, readings, monkeypatch):
+    witness = solve(*hard, solver=SolverSettings(effort=0.1, seed=1)).value
+    count = iter(range(10**9))
+    monkeypatch.setattr(effort.Meter, "spent", property(lambda _: 1e3 * (next(count) >= readings)))
+    plan = solve(*hard, time_limit_s=100)
+    assert plan.stations and plan.bound >= witness
+
+
+def test_ties_of_the_mean_follow_the_seed_and_never_the_peak(monkeypatch):
+    access = [(t, s, 1000) for t in "tuvw" for s in "dab"]
+    cell = cell_of([("d", "a", 1000), ("d", "b", 1000), ("a", "b", 1000)], access)
+    best = solve(cell, goal_of(2, "mean-then-peak"))
+    monkeypatch.setattr(objectives, "best_peak", None)
+    plans = [solve(cell, goal_of(2, "mean"), solver=SolverSettings(seed=s)) for s in range(12)]
+    assert {round(plan.value, 6) for plan in plans} == {round(best.summary.mean_value, 6)}
+    peaks = {round(plan.summary.peak_value, 6) for plan in plans}
+    assert len(peaks) > 1 and max(peaks) <= best.value + 1e-6
+
+
+@pytest.mark.parametrize("objective", ["peak", "mean"])
+def test_every_device_in_a_plan_adds_something(hard, objective):
+    cell, goal = hard[0], goal_of(12, objective, down=20)
+    plan = solve(cell, goal, solver=SolverSettings(effort=0.1))
+    assert plan.stations
+    for device in plan.devices:
+        users = [
+            u.model_copy(update={"via": None}) if u.via == device.site else u for u in plan.users
+        ]
+        devices = [other for other in plan.devices if other != device]
+        verdict = evaluate(cell, plan.model_copy(update={"users": users, "devices": devices}), goal)
+        assert verdict.violations or verdict.plan.value < plan.value
+
+
+def test_ctrl_c_writes_the_best_plan_so_far(hard, tmp_path):
+    write_cell(hard[0], tmp_path / "cell")
+    # The child interrupts itself once it is proving, which no machine's speed can disturb.
+    script = (
+        "import os, signal, peakran.cli, peakran.planning.auto.bound.prover as p\n"
+        "step = p.Prover.step\n"
+        "p.Prover.step = lambda self: (os.kill(os.getpid(), signal.SIGINT), step(self))\n"
+        "peakran.cli.main()"
+    )
+    flags = "solve cell --budget 5.3 --demand-dl 20 --demand-ul 5 --time-limit 9999 --out plan.json"
+    subprocess.run(
+        [sys.executable, "-c", script, *flags.split()], cwd=tmp_path, check=True, timeout=300
+    )
+    plan = json.loads((tmp_path / "plan.json").read_text())
+    assert plan["status"] == "feasible" and plan["bound"] > plan["value"] > 0
+
+
+def test_the_small_reference_rows(shared):
+    rows = pd.read_csv(shared / "cells" / "reference.csv").query(
+        "known in ('optimal', 'infeasible')"
+    )
+    for row in rows.itertuples():
+        goal = Goal(
+            objective=row.objective,
+            budget=row.budget,
+            demand_dl=row.demand_dl,
+            demand_ul=row.demand_ul,
+        )
+        plan = solve(read_cell(shared / "cells" / row.cell), goal)
+        assert plan.status == row.known, row
+        assert row.known == "infeasible" or plan.value == pytest.approx(row.value, rel=1e-4), row
