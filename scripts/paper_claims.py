@@ -1,0 +1,102 @@
+"""Print the paper's claims beside a study's figures, as Markdown.
+
+    python scripts/paper_claims.py results/
+
+Intervals are 95%. Differences are paired, over the cells where both objectives have a plan.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from peakran.study import statistics as st
+
+BOTH = ["peak", "mean"]
+
+
+def shown(estimate, digits=1, sign="", unit="", scale=1):
+    value, low, high = (scale * x for x in (estimate.value, estimate.low, estimate.high))
+    return f"{value:{sign}.{digits}f}{unit} [{low:.{digits}f}, {high:.{digits}f}]"
+
+
+def wide(rows, objectives):
+    return st.on_same_cells(rows, objectives).pivot(index="cell", columns="objective")
+
+
+def gain(table, column, baseline):
+    return shown(st.paired_gain(table[column, "peak"], table[column, baseline]), 1, "+", "%")
+
+
+def table(header, rows):
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |")
+
+
+def at_the_crossing(rows, node_price):
+    rows = rows.assign(
+        node_share=node_price * rows["nodes"] / rows["cost"],
+        at_donor=rows["bottleneck_donor_access"] + rows["bottleneck_donor_backhaul"],
+    )
+    objectives = [name for name in (*st.BASELINES, "peak") if name in set(rows["objective"])]
+    t = wide(rows, objectives)
+    print(f"{len(t)} of {rows['cell'].nunique()} cells have a plan for every objective")
+    columns = [*st.MEASURES, "node_share", "at_donor"]
+    table(
+        ["Mean of", *objectives],
+        [[c, *(shown(st.mean_interval(t[c, o]), 2) for o in objectives)] for c in columns],
+    )
+    baselines = objectives[:-1]
+    gains = [[c, *(gain(t, c, o) for o in baselines)] for c in st.RATES]
+    for c in ("hops", "donor_degree"):
+        differences = (st.mean_interval(t[c, "peak"] - t[c, o]) for o in baselines)
+        gains.append([c, *(shown(each, 2, "+") for each in differences)])
+    table(["peak against", *baselines], gains)
+    print("\n" + st.proven_gaps(rows).to_string(index=False))
+
+
+def along(rows, campaign):
+    lines = []
+    for point, here in rows.groupby("point"):
+        peak, t = here[here["objective"] == "peak"], wide(here, BOTH)
+        planned = st.share_interval(int(peak["status"].isin(st.PLANNED).sum()), len(peak))
+        line = [f"{point:g}", shown(planned, 0, unit="%", scale=100), len(t)]
+        line.append((here["status"] == "unknown").sum())
+        if len(t):
+            donor = t["bottleneck_donor_access", "peak"] + t["bottleneck_donor_backhaul", "peak"]
+            line += [gain(t, f"peak_{way}_mbps", "mean") for way in ("dl", "ul")]
+            line.append(
+                shown(st.mean_interval(t["peak_dl_mbps", "peak"] - t["peak_dl_mbps", "mean"]), 0)
+            )
+            line += [shown(st.mean_interval(donor), 0, unit="%", scale=100)]
+            line += [f"{t['ris', 'peak'].mean():.1f}", f"{peak['gap'].median():.2%}"]
+        lines.append(line)
+    header = [campaign, "With a plan", "n", "Unknown", "Gain, down", "Gain, up", "Down, Mb/s"]
+    table([*header, "Limited at the donor", "RISs", "Median gap"], lines)
+
+
+def main(results):
+    solves = pd.read_parquet(results / "solves.parquet")
+    metrics = json.loads((results / "metrics.json").read_text())
+    settings = yaml.safe_load((results / "settings.yaml").read_text(encoding="utf-8"))
+    crossing = st.crossing_rows(solves, metrics["budget"], metrics["demand_mbps"])
+    at_the_crossing(crossing, settings["planning"]["node_price"])
+    for campaign in ("budget", "demand"):
+        along(st.campaign_rows(solves, campaign), campaign)
+    states = pd.read_parquet(results / "states.parquet").query("state in (1, 3, 9, 11)")
+    shares = states.groupby("cell")["probability"].sum()
+    print(f"\nStates 1, 3, 9 and 11: {shown(st.mean_interval(shares), unit='%', scale=100)}")
+    swept = solves[solves["objective"].isin(BOTH)]
+    gap = swept.loc[swept["objective"] == "peak", "gap"]
+    print(
+        f"{len(swept)} solves, {swept['cpu_s'].mean():.2f} CPU-s each; "
+        f"peak gap: median {gap.median():.2%}, 90th percentile {gap.quantile(0.9):.2%}, "
+        f"worst {gap.max():.2%}"
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if sys.argv[1:] else "results"))
