@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from brute import random_cell
 
-from peakran.planning.auto import effort, objectives
+from peakran.planning.auto import effort, objectives, search
 from peakran.planning.cell_files import COLUMNS, make_cell, read_cell, write_cell
 from peakran.planning.evaluate import evaluate
 from peakran.planning.settings import Goal, SolverSettings
@@ -97,6 +97,28 @@ def test_a_deadline_in_any_phase_leaves_a_plan_and_a_true_bound(hard, readings, 
     monkeypatch.setattr(effort.Meter, "spent", property(lambda _: 1e3 * (next(count) >= readings)))
     plan = solve(*hard, time_limit_s=100)
     assert plan.stations and plan.bound >= witness
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("timed", [True, False], ids=["deadline", "ctrl-c"])
+def test_a_long_run_of_the_search_is_cut_short(hard, objective, timed, monkeypatch):
+    """Moves are the clock here, and small pieces make the cell stand for a very large one."""
+    moves, anneal, limit = [], search.anneal, 5000
+
+    def counted(*arguments):
+        moves.append(arguments[-3])
+        return anneal(*arguments)
+
+    monkeypatch.setattr(search, "anneal", counted)
+    monkeypatch.setattr(search, "_PIECE_S", 5e-4)
+    monkeypatch.setattr(objectives, "mean_ceiling", lambda _: 1e9)  # never good enough
+    if timed:
+        monkeypatch.setattr(effort.Meter, "spent", property(lambda _: 1e3 * (sum(moves) > limit)))
+    else:
+        pressed = property(lambda _: sum(moves) > limit, lambda *_: None)
+        monkeypatch.setattr(effort.Meter, "interrupted", pressed, raising=False)
+    plan = solve(hard[0], goal_of(12, objective, down=20), time_limit_s=100 if timed else None)
+    assert plan.stations and limit < sum(moves) < limit + 2500
 
 
 def test_ties_of_the_mean_follow_the_seed_and_never_the_peak(monkeypatch):

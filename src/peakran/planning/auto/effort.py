@@ -34,10 +34,13 @@ class Meter:
     def charge(self, work: float) -> None:
         self._work += work
 
-    def charge_or_stop(self, work: float) -> None:
+    def overdue(self) -> bool:
         """Counted work may run over a little, to finish a step; the clock and Ctrl-C may not."""
+        return self.left == 0 and (self.timed or self.interrupted)
+
+    def charge_or_stop(self, work: float) -> None:
         self.charge(work)
-        if self.left == 0 and (self.timed or self.interrupted):
+        if self.overdue():
             raise Stopped
 
     def mark(self, share: float) -> float:

@@ -58,7 +58,7 @@ def _solve(cell: Cell, goal: Goal, rules: Rules, solver: SolverSettings, meter: 
         if only:
             return _outcome(problem, result, abs(result.bound), {})
         if result.layout:
-            meter.charge(search.polish(result.layout))
+            meter.charge(search.polish(result.layout, meter.overdue))
     timings = {"first_plan_s": time.monotonic() - started} if search.layout else {}
     proven = True
     if goal.objective == "peak" or search.layout is None:
@@ -68,7 +68,7 @@ def _solve(cell: Cell, goal: Goal, rules: Rules, solver: SolverSettings, meter: 
         if result.bound == -math.inf:
             return Outcome(infeasible=_explain(cell, goal, rules, problem, seed, meter))
         if peak is not search and result.layout:
-            meter.charge(search.polish(result.layout))
+            meter.charge(search.polish(result.layout, meter.overdue))
     if goal.objective == "mean":
         result = objectives.best_mean(search, tie_gap, seed, meter)
     elif goal.objective == "mean-then-peak" and search.layout:

@@ -33,7 +33,7 @@ def search_for(search: Search, meter: Meter, runs: int, share: float) -> None:
     for _ in range(runs):
         if search.score >= search.aim.enough or (search.runs and not meter.before(until)):
             return
-        meter.charge(search.step())
+        meter.charge(search.step(meter.overdue))
 
 
 def least_cost(a: Arrays, gap: float, seed: int, meter: Meter, share: float = 1.0) -> Result:
@@ -65,10 +65,10 @@ def _by_milp(
         answer = solve_milp(search.a, mean, search.layout, 0.98 * gap, meter, closing, seed)
         bound = min(bound, answer.bound)
         if answer.layout:
-            meter.charge(search.polish(answer.layout))
+            meter.charge(search.polish(answer.layout, meter.overdue))
         enough = bound - 0.98 * gap * abs(bound) - 1e-7
         while search.score < enough and math.isfinite(bound) and meter.before(until):
-            meter.charge(search.step())
+            meter.charge(search.step(meter.overdue))
     return Result(search.tidied(), search.score, max(bound, search.score))
 
 
@@ -96,7 +96,7 @@ def best_peak(search: Search, gap: float, meter: Meter, root: Branch | None = No
             prover.step()
         else:
             before = meter.spent
-            meter.charge(search.step())
+            meter.charge(search.step(meter.overdue))
             searched += meter.spent - before
     return Result(search.tidied(), search.score, prover.bound)
 
@@ -106,7 +106,7 @@ def best_peak_at_mean(a: Arrays, mean: Result, gap: float, seed: int, meter: Met
     assert mean.layout
     floor = mean.score * (1 - MEAN_TIE)
     search = Search(a, Aim(PEAK_AT_MEAN, floor, math.inf), seed)
-    meter.charge(search.polish(mean.layout))
+    meter.charge(search.polish(mean.layout, meter.overdue))
     # A donor's link that wastes more airtime than the mean can spare is in no such layout.
     least, outlet = donor_loads(a), _donor_outlet(a)
     room = 2 * a.users + ((1 - least.sum(axis=0)) / outlet).sum() - floor

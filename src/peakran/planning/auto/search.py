@@ -1,14 +1,24 @@
 """Many annealing runs, from fresh starts and from the best layouts so far."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from peakran.planning.auto.anneal import CHEAPNESS, LIMITS, MEAN, PEAK, PEAK_AT_MEAN, Aim, anneal
 from peakran.planning.auto.moves import Trial
-from peakran.planning.auto.problem import Arrays, Layout, usual_price
+from peakran.planning.auto.problem import Arrays, Floats, Layout, usual_price
 from peakran.planning.auto.score import scratch
 
 ELITE = 6
 _MOVE_S = {PEAK: 2e-8, MEAN: 2.5e-8, PEAK_AT_MEAN: 3e-8, CHEAPNESS: 1.5e-8}  # by site and user
+_PIECE_S = 0.15  # the most work between two looks at the clock
+
+Overdue = Callable[[], bool]
+
+
+def _never() -> bool:
+    return False
 
 
 class Search:
@@ -19,6 +29,7 @@ class Search:
         self.elite: list[tuple[float, Layout]] = []
         self.runs = 0
         self._moves = 2 * a.sites * a.users * min(a.users, 30)
+        self._move_s = (a.users + a.sites + 15) * _MOVE_S[aim.objective]
         self._random = np.random.default_rng(seed)
         self._scratch = scratch(a), scratch(a)
         dice = self._random.integers(2**63, size=1, dtype=np.uint64)
@@ -42,18 +53,20 @@ class Search:
     def layout(self) -> Layout | None:
         return self.elite[0][1] if self.elite else None
 
-    def step(self) -> float:
+    def step(self, overdue: Overdue = _never) -> float:
         """One run: afresh at first, later every other one from a good layout. Gives its work."""
         self.runs += 1
         moves = self._moves * min(8, 2 + self.runs // 4)
         if self.elite and self.runs > 4 and self.runs % 2:
             rank = self._random.integers(1 + self._random.integers(len(self.elite)))
-            return self._run(self.elite[rank][1], moves, hot=self._random.uniform(0.015, 0.08))
-        return self._run(self._fresh(), moves, hot=0.25)
+            return self._run(self.elite[rank][1], moves, self._random.uniform(0.015, 0.08), overdue)
+        return self._run(self._fresh(), moves, 0.25, overdue)
 
-    def polish(self, layout: Layout) -> float:
+    def polish(self, layout: Layout, overdue: Overdue = _never) -> float:
         """Improve a layout from elsewhere. It may break limits, and lack unused sites' arcs."""
-        return self._run(Layout(self._spanning(layout.arc), layout.row), self._moves, hot=0.015)
+        return self._run(
+            Layout(self._spanning(layout.arc), layout.row), self._moves, 0.015, overdue
+        )
 
     def tidied(self) -> Layout | None:
         """The best layout, less each device whose users do just as well on their direct links."""
@@ -76,21 +89,47 @@ class Search:
             self.a, self.aim, layout, copy, self._trial, *self._scratch, limits, 0, 1.0, 1.0
         )
 
-    def _run(self, start: Layout, moves: int, hot: float) -> float:
+    def _run(self, start: Layout, moves: int, hot: float, overdue: Overdue) -> float:
         current = Layout(start.arc.copy(), start.row.copy())
         best = Layout(start.arc.copy(), start.row.copy())
         limits = np.zeros((4, LIMITS))
         limits[0], limits[1] = 30 * self._floors, self._floors
         hot, cold = float(hot * self._unit), 0.004 * self._unit
-        arguments = (self.a, self.aim, current, best, self._trial, *self._scratch, limits)
-        score = anneal(*arguments, moves, hot, cold)
+        score = self._cool(current, best, limits, moves, (hot, cold), overdue)
         if score > self.score - self._unit * 0.05 and score < self.aim.enough:
             current.arc[:], current.row[:] = best
             limits[0] = 1e4 * self._floors
-            score = anneal(*arguments, moves // 8, cold, cold / 100)
+            score = self._cool(current, best, limits, moves // 8, (cold, cold / 100), overdue)
         if np.isfinite(score) and all(abs(score - other) > 1e-9 for other, _ in self.elite):
             self.elite = sorted([*self.elite, (score, best)], key=lambda e: -e[0])[:ELITE]
-        return 5e-4 + moves * (self.a.users + self.a.sites + 15) * _MOVE_S[self.aim.objective]
+        return 5e-4 + moves * self._move_s
+
+    def _cool(
+        self,
+        current: Layout,
+        best: Layout,
+        limits: Floats,
+        moves: int,
+        temperatures: tuple[float, float],
+        overdue: Overdue,
+    ) -> float:
+        """Anneal in pieces, since compiled code sees neither the clock nor Ctrl-C.
+
+        Once overdue, it only scores its layout; or, if there is no plan yet, cools in one piece.
+        """
+        pieces = max(1, math.ceil(moves * self._move_s / _PIECE_S))
+        steps = np.geomspace(*temperatures, pieces + 1).tolist()
+        found, record = Layout(best.arc.copy(), best.row.copy()), -math.inf
+        arguments = (self.a, self.aim, current, found, self._trial, *self._scratch, limits)
+        for piece in range(pieces):
+            late = overdue()
+            length = 0 if late and self.elite else moves // pieces
+            score = anneal(*arguments, length, steps[piece], steps[-1 if late else piece + 1])
+            if score > record:
+                record, (best.arc[:], best.row[:]) = score, found
+            if late or record >= self.aim.enough:
+                break
+        return record
 
     def _fresh(self) -> Layout:
         a = self.a

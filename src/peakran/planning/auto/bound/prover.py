@@ -108,7 +108,7 @@ class Prover:
             return self._push(bound, _Task(branch, state, weights))
         usage = splits.usage_of(a, state.mix)
         layout = splits.rounded(a, branch, usage)
-        self._meter.charge(self._search.polish(layout))
+        self._meter.charge(self._search.polish(layout, self._meter.overdue))
         overloaded = sum(weight for weight, tree in state.mix if tree.overload > TOLERANCE)
         if overloaded > 0.05 and branch.steepness < _STEEPEST:
             state.trees = [tree for tree in state.trees if tree.overload <= TOLERANCE]
