@@ -1,6 +1,7 @@
 """What users see of the method auto: reasons, limits, repeatability and odd tables."""
 
 import json
+import signal
 import subprocess
 import sys
 
@@ -151,6 +152,7 @@ def test_ctrl_c_writes_the_best_plan_so_far(hard, tmp_path):
     # The child interrupts itself once it is proving, which no machine's speed can disturb.
     script = (
         "import os, signal, peakran.cli, peakran.planning.auto.bound.prover as p\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "step = p.Prover.step\n"
         "p.Prover.step = lambda self: (os.kill(os.getpid(), signal.SIGINT), step(self))\n"
         "peakran.cli.main()"
@@ -161,6 +163,31 @@ def test_ctrl_c_writes_the_best_plan_so_far(hard, tmp_path):
     )
     plan = json.loads((tmp_path / "plan.json").read_text())
     assert plan["status"] == "feasible" and plan["bound"] > plan["value"] > 0
+
+
+@pytest.mark.parametrize("ignored", [False, True], ids=["terminal", "background"])
+def test_ctrl_c_never_leaves_a_study_with_a_solve_that_was_cut_short(hard, ignored, tmp_path):
+    """The store would keep it for good. The job ends, or if it ignores Ctrl-C, goes on as ever."""
+    write_cell(hard[0], tmp_path / "cell")
+    script = (
+        "import pathlib, signal, unittest.mock, peakran.planning.auto.bound.prover as p\n"
+        "from peakran.stages.solves import Goal, Rules, SolverSettings, _solve, read_cell\n"
+        f"signal.signal(signal.SIGINT, signal.{'SIG_IGN' if ignored else 'default_int_handler'})\n"
+        "step = p.Prover.step\n"
+        "p.Prover.step = lambda self: (signal.raise_signal(signal.SIGINT), step(self))\n"
+        "cell = read_cell(pathlib.Path('cell'))\n"
+        "goal = Goal(budget=5.3, demand_dl=20, demand_ul=5)\n"
+        "print(_solve(unittest.mock.Mock(), cell, goal, Rules(), SolverSettings(effort=0.1)).bound)"
+    )
+    job = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=300
+    )
+    if ignored:
+        assert float(job.stdout) == pytest.approx(
+            solve(*hard, solver=SolverSettings(effort=0.1)).bound, rel=1e-9
+        )
+    else:
+        assert (job.returncode, job.stdout) == (-signal.SIGINT, "")
 
 
 def test_the_small_reference_rows(shared):

@@ -1,5 +1,8 @@
 """The solves stage, for one cell and objective: a row and a plan for each point."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -49,6 +52,19 @@ def goal_at(point: Point, objective: Objective, rules: Rules) -> Goal:
 def _solve(job: Job, cell: Cell, goal: Goal, rules: Rules, solver: SolverSettings) -> Plan:
     from peakran.planning.solve import solve  # slow, and not needed if the store has every point
 
-    plan = solve(cell, goal, rules, solver)
+    with _ending_on_ctrl_c():
+        plan = solve(cell, goal, rules, solver)
     job.check_code()
     return plan
+
+
+@contextmanager
+def _ending_on_ctrl_c() -> Iterator[None]:
+    """Left to itself, a solve answers Ctrl-C with its best so far, which must never be stored."""
+    before = signal.getsignal(signal.SIGINT)
+    if before is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)

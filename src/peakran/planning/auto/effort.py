@@ -53,8 +53,12 @@ class Meter:
 
 @contextmanager
 def stopping_on_interrupt(meter: Meter) -> Iterator[None]:
-    """The first Ctrl-C uses up the meter, so that the solve returns its best; a second aborts."""
-    if threading.current_thread() is not threading.main_thread():
+    """The first Ctrl-C uses up the meter, so that the solve returns its best; a second aborts.
+
+    A caller that has made its own arrangement for Ctrl-C keeps it.
+    """
+    on_main = threading.current_thread() is threading.main_thread()
+    if not on_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
 
