@@ -10,9 +10,10 @@ import pytest
 from brute import random_cell
 
 from peakran.planning.auto import effort, objectives, search
+from peakran.planning.auto.problem import build_problem
 from peakran.planning.cell_files import COLUMNS, make_cell, read_cell, write_cell
 from peakran.planning.evaluate import evaluate
-from peakran.planning.settings import Goal, SolverSettings
+from peakran.planning.settings import Goal, Rules, SolverSettings
 from peakran.planning.solve import solve
 
 OBJECTIVES = ["peak", "mean", "mean-then-peak", "least-cost"]
@@ -145,6 +146,22 @@ def test_every_device_in_a_plan_adds_something(hard, objective):
         devices = [other for other in plan.devices if other != device]
         verdict = evaluate(cell, plan.model_copy(update={"users": users, "devices": devices}), goal)
         assert verdict.violations or verdict.plan.value < plan.value
+
+
+@pytest.mark.parametrize("seed", [0, 1, *range(3, 12)])  # those with a plan
+def test_taking_devices_out_changes_nothing_else(seed):
+    """Scoring a layout must not move it: the plan would lose value, or break a limit."""
+    a = build_problem(
+        random_cell(seed, sites=9, test_points=5), goal_of(4, down=20), Rules()
+    ).arrays
+    for found in objectives.peak_search(a, seed), objectives.mean_search(a, 0.0, seed):
+        found.step()
+        arc, row = (part.copy() for part in found.layout)
+        for _ in range(40):
+            tidy = found.tidied()
+            assert (tidy.arc == arc).all() and (found.layout.row == row).all()
+            assert (a.row_station[tidy.row] == a.row_station[row]).all()
+            assert (a.row_mount[tidy.row[tidy.row != row]] < 0).all()
 
 
 def test_ctrl_c_writes_the_best_plan_so_far(hard, tmp_path):
