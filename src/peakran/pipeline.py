@@ -75,6 +75,9 @@ class Stage:
         names = [PROVENANCE, *(f"{table}.parquet" for table in _TABLES.get(self.name, ()))]
         return [(self.folder(cell) / name).as_posix() for name in names]
 
+    def is_finished(self, cell: int | str | None = None) -> bool:
+        return all(Path(file).exists() for file in self.outputs(cell))
+
     def log(self, cell: str | None = None) -> str:
         return f"logs/{self.name}/{self.key}{f'-{cell}' if cell else ''}.log"
 
@@ -177,8 +180,18 @@ class Pipeline:
 
     def needs_compiler(self, key: str, cell: str) -> bool:
         """False for a finished job: Snakemake would redo it after making one of its inputs."""
-        finished = all(Path(file).exists() for file in self.solve_stage(key).outputs(cell))
+        finished = self.solve_stage(key).is_finished(cell)
         return self.settings.solver.method == "auto" and not finished
+
+    def finished_records(self) -> list[str]:
+        """The last file of each job whose artifact exists."""
+        records = (
+            stage.folder(cell) / PROVENANCE
+            for stage in self.stages()
+            if stage is not self.publish
+            for cell in range(self.settings.cells.count if stage.name in PER_CELL else 1)
+        )
+        return [record.as_posix() for record in records if record.exists()]
 
     @cached_property
     def stamp(self) -> Path:

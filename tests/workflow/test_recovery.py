@@ -90,7 +90,7 @@ def test_after_a_kill_the_same_command_runs_the_rest(finished, tmp_path):
 
     output = run(folder, "1")
     assert "lock is removed" in output
-    assert jobs_in(output) == {"compile": 1, "solves": 2, "tables": 1}
+    assert jobs_in(output) == {"solves": 2, "tables": 1}
     assert kept.items() <= contents(derived / "store").items()
     (jobs,) = derived.glob("tables/*/jobs.parquet")
     assert pd.read_parquet(jobs)["computed"].sum() == 2 * POINTS - len(kept)

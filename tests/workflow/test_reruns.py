@@ -148,6 +148,13 @@ def test_other_content_in_the_map_file_starts_at_the_map(bob):
     assert jobs(bob, "tables") == {"map": 1, "cells": 1, **FROM_CAPACITIES}
 
 
+def test_a_repeated_job_does_not_hide_the_work_that_is_missing(bob):
+    """Snakemake repeats the jobs of a killed run in the same way as forced ones."""
+    write_settings(bob, figures={"dpi": 40})
+    planned = jobs(bob, "--dry-run", "--forcerun", "capacities")
+    assert planned == {"capacities": 1, "figures": 1, "publish": 1}
+
+
 def edit(folder, module):
     with (folder / "src/peakran" / module).open("a") as file:
         file.write("\nEDITED = True\n")

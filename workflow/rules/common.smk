@@ -45,9 +45,26 @@ wildcard_constraints:
     key="|".join(stage.key for stage in study.solves.values()),
 
 
+def job_inputs(stage, cell):
+    """A path holds all that its file depends on, so file times mean nothing to a finished job.
+
+    An unfinished job's inputs are not ancient. Below a job that it repeats, after a kill or with
+    --forcerun, Snakemake looks no further than such inputs, and would skip the missing work.
+    """
+    files = study.inputs(stage, cell)
+    return ancient(files) if stage.is_finished(cell) else files
+
+
 def inputs_of(stage):
-    """A path holds all that its file depends on, so file times mean nothing."""
-    return lambda wildcards: ancient(study.inputs(stage, wildcards.get("cell")))
+    return lambda wildcards: job_inputs(stage, wildcards.get("cell"))
+
+
+def publish_inputs(wildcards):
+    """While publishing is due, any repeated job leads to it, also past finished ones."""
+    files = study.inputs(study.publish)
+    if study.stamp.exists() and not RESTORED:
+        return ancient(files)
+    return list(dict.fromkeys([*files, *study.finished_records()]))
 
 
 def command_of(stage):
@@ -55,10 +72,10 @@ def command_of(stage):
 
 
 def solve_inputs(wildcards):
-    files = study.inputs(study.solve_stage(wildcards.key), wildcards.cell)
+    files = job_inputs(study.solve_stage(wildcards.key), wildcards.cell)
     if study.needs_compiler(wildcards.key, wildcards.cell):
         files.append(COMPILED)
-    return ancient(files)
+    return files
 
 
 def solve_command(wildcards, threads):

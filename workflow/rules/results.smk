@@ -61,7 +61,7 @@ rule report:
 rule publish:
     """Copy the tables, the figures and the report to their fixed names."""
     input:
-        inputs_of(study.publish),
+        publish_inputs,
     output:
         study.stamp,
         temp(touch(RESTORED)),
