@@ -56,6 +56,20 @@ def test_every_form_reads_as_the_clean_file(tmp_path, form):
     assert load(saved(tmp_path, FORMS[form])) == (expected, [])
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("Москва,1,2".encode("cp1251"), "unknown code page"),
+        ("北京,1,2".encode("gbk"), "unknown code page"),
+        ("서울,1,2".encode("cp949"), "unknown code page"),
+        ("Città è più,1,2".encode() + b"\xe9", "not UTF-8"),
+    ],
+)
+def test_other_code_pages_are_not_garbled(tmp_path, row, cause):
+    with pytest.raises(InputError, match=f"line 2: .*{cause}"):
+        load(saved(tmp_path, b"id,x,dl_mbps\n" + row))
+
+
 def test_rows_are_numbered_as_in_the_file(tmp_path):
     path = saved(tmp_path, 'Title\n\nid,x\n"two\nlines",1\n\nb,oops\nc,\nd,inf\ne,1e999\nf,1_0\n')
     _, problems = load(path, ("id", "x"))

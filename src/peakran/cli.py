@@ -1,11 +1,10 @@
 """The `peakran` command. Exit codes: 0 done, 1 no plan or a failed check, 2 bad input."""
 
-import importlib
-import importlib.util
 import sys
 
 import typer
 
+from peakran.commands import check, init, links, map, plan, prune, run, solve
 from peakran.errors import InputError
 
 app = typer.Typer(
@@ -16,10 +15,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _name in ("plan", "map", "links", "solve", "check", "init", "run", "prune"):
-    if importlib.util.find_spec(f"peakran.commands.{_name}"):
-        _module = importlib.import_module(f"peakran.commands.{_name}")
-        app.command(_name, cls=getattr(_module, "Command", None))(_module.command)
+for _module in (plan, map, links, solve, check, init, run, prune):
+    _name = _module.__name__.rpartition(".")[2]
+    app.command(_name, cls=getattr(_module, "Command", None))(_module.command)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Decode users' text files, however their editor or spreadsheet saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from peakran.errors import InputError
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+# Western words have an accent here and there; other scripts leave long runs of such bytes.
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -33,9 +36,25 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _refuse_other_code_pages(path, data)
             text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def _refuse_other_code_pages(path: Path, data: bytes) -> None:
+    """Nearly any bytes decode as Windows-1252, so look for signs that they are something else."""
+    as_utf8 = data.decode("utf-8", errors="replace")
+    stray = as_utf8.count("\ufffd")
+    if sum(not character.isascii() for character in as_utf8) > 2 * stray:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputError(f"{path}, line {line}: a byte is not UTF-8, unlike the rest; retype it")
+    if found := _OTHER_SCRIPT.search(data):
+        line = data.count(b"\n", 0, found.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: the text is in an unknown code page; save the file as UTF-8"
+        )
 
 
 def _likely_encodings(data: bytes) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from peakran.planning.cell import Cell
 from peakran.planning.plan import Plan
 from peakran.radio.blockage_law import BlockageFit
 from peakran.report.layout_figures import choose_cell
+from peakran.report.plan_tables import with_causes
 from peakran.report.settings import FigureSettings
 from peakran.report.study_data import StudyData
 from peakran.report.style import OBJECTIVES, in_order
@@ -74,7 +75,7 @@ def write_plan_report(
     """
     charts = Charts()
     viewer = Viewer(buildings, heights or Heights())
-    viewer.add(0, "The cell", cell.sites, cell.test_points, [plan])
+    viewer.add(0, "The cell", cell.sites, cell.test_points, [with_causes(cell, plan)])
     _write(
         path,
         "plan.html",

@@ -12,7 +12,7 @@ from peakran.planning.plan import Plan
 from peakran.planning.settings import Goal
 from peakran.report.layout import draw_layout
 from peakran.report.layout_figures import caption
-from peakran.report.plan_tables import causes
+from peakran.report.plan_tables import causes, with_causes
 from peakran.report.style import add_footer, new_figure, print_style
 from peakran.schema import Heights
 
@@ -66,9 +66,7 @@ def write_picture(
         why, *blame = _no_plan(cell, plan)
         text = textwrap.fill(why, _TITLE_CHARACTERS, max_lines=4, placeholder=" …")
         note = " ".join([*(f"{textwrap.shorten(line, 400)}." for line in blame), note])
-    if plan.reason:
-        marked = plan.reason.model_copy(update={"test_points": causes(cell, plan)})
-        plan = plan.model_copy(update={"reason": marked})
+    plan = with_causes(cell, plan)
     budget = "" if goal.objective == "least-cost" else f"Budget {goal.budget:g}; "
     with print_style():
         figure = new_figure(f"{budget}{_demand(goal)}\n{text}", 6.6)

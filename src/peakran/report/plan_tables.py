@@ -69,6 +69,14 @@ def causes(cell: Cell, plan: Plan) -> tuple[str, ...]:
     return tuple(ids[~ids.isin(direct["test_point"])])
 
 
+def with_causes(cell: Cell, plan: Plan) -> Plan:
+    """The plan as pictures show it: its reason names all the test points to mark."""
+    if plan.reason is None:
+        return plan
+    marked = plan.reason.model_copy(update={"test_points": causes(cell, plan)})
+    return plan.model_copy(update={"reason": marked})
+
+
 def _placed(
     points: pd.DataFrame, column: str, default_m: float | NDArray, crs: CRS
 ) -> pd.DataFrame:
