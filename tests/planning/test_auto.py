@@ -9,9 +9,10 @@ import pytest
 from brute import random_cell
 
 from peakran.planning.auto import effort, objectives
+from peakran.planning.auto.problem import build_problem
 from peakran.planning.cell_files import COLUMNS, make_cell, read_cell, write_cell
 from peakran.planning.evaluate import evaluate
-from peakran.planning.settings import Goal, SolverSettings
+from peakran.planning.settings import Goal, Rules, SolverSettings
 from peakran.planning.solve import solve
 
 OBJECTIVES = ["peak", "mean", "mean-then-peak", "least-cost"]
@@ -122,6 +123,16 @@ def test_every_device_in_a_plan_adds_something(hard, objective):
         devices = [other for other in plan.devices if other != device]
         verdict = evaluate(cell, plan.model_copy(update={"users": users, "devices": devices}), goal)
         assert verdict.violations or verdict.plan.value < plan.value
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_tidying_keeps_the_tree_and_the_score(hard, seed):
+    search = objectives.peak_search(build_problem(*hard, Rules()).arrays, seed)
+    search.step()
+    before = [part.copy() for part in search.layout]
+    tidy = search.tidied()
+    assert all((now == then).all() for now, then in zip(search.layout, before, strict=True))
+    assert (tidy.arc == before[0]).all() and search._rate(tidy) == pytest.approx(search.score)
 
 
 def test_ctrl_c_writes_the_best_plan_so_far(hard, tmp_path):

@@ -71,10 +71,9 @@ class Search:
         return layout
 
     def _rate(self, layout: Layout) -> float:
-        copy, limits = Layout(layout.arc.copy(), layout.row.copy()), np.ones((4, LIMITS))
-        return anneal(
-            self.a, self.aim, layout, copy, self._trial, *self._scratch, limits, 0, 1.0, 1.0
-        )
+        current, best = (Layout(layout.arc.copy(), layout.row.copy()) for _ in range(2))
+        arguments = (self.a, self.aim, current, best, self._trial, *self._scratch)
+        return anneal(*arguments, np.ones((4, LIMITS)), 0, 1.0, 1.0)
 
     def _run(self, start: Layout, moves: int, hot: float) -> float:
         current = Layout(start.arc.copy(), start.row.copy())
