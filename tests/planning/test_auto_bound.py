@@ -14,7 +14,9 @@ from peakran.planning.auto.effort import Meter
 from peakran.planning.auto.objectives import peak_search
 from peakran.planning.auto.obstacles import too_slow
 from peakran.planning.auto.problem import build_problem
+from peakran.planning.cell_files import read_cell
 from peakran.planning.settings import Goal, Rules
+from peakran.planning.solve import solve
 
 
 def blind_search(arrays):
@@ -66,3 +68,11 @@ def test_any_multipliers_and_any_coarseness_give_a_true_bound(seed):
         space.widths[:] = random.choice([2, 5, 256])
         bounds, _ = relaxation.bound_at(multipliers, random.choice([1e-6, 0.1]))
         assert bounds.max() >= search.score
+
+
+def test_multipliers_stay_small_where_huge_ones_are_as_good(shared):
+    """This cell lets them drift without limit, until the rounding margin alone leaves a gap."""
+    plan = solve(
+        read_cell(shared / "cells" / "paper-01"), Goal(budget=10, demand_dl=120, demand_ul=30)
+    )
+    assert plan.gap < 0.005

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from peakran.planning.auto.bound.master import Master
+from peakran.planning.auto.bound.master import SIZE_COST, Master
 from peakran.planning.auto.bound.relaxation import Relaxation, Tree
 from peakran.planning.auto.effort import Meter, Stopped
 from peakran.planning.auto.problem import Floats
@@ -89,12 +89,13 @@ class Descent:
             state.radius *= 0.95
             return
         if missed > 1e-6 and level - here > 0.35 * (level - model):
-            state.radius *= 1.5
+            state.radius = min(1.5 * state.radius, max(state.radius, state.bounds.max() / 4))
         state.centre = point
 
     def _seen(self, multipliers: Floats) -> float:
         """The Lagrangian function as far as the trees so far show it."""
-        return float((self._values + self._surplus @ multipliers).max(initial=-np.inf))
+        best = (self._values + self._surplus @ multipliers).max(initial=-np.inf)
+        return float(best + SIZE_COST * np.abs(multipliers).sum())
 
     def _tolerance(self) -> float:
         bound = level = self._state.bounds.max()

@@ -8,6 +8,8 @@ import numpy as np
 from peakran.planning.auto.highs import new_highs, run
 from peakran.planning.auto.problem import Floats
 
+# Huge multipliers are often as good as small ones, but their rounding margin is not.
+SIZE_COST = 2e-5
 _PRIMAL = 4  # new trees and new costs keep the last basis feasible
 
 
@@ -24,9 +26,9 @@ class Master:
         lp.addRows(size + 1, sides, sides, 0, none, none, np.zeros(0))
         self._edges = np.arange(2 * size, dtype=np.int32)
         zeros, signs = np.zeros(2 * size), np.repeat([1.0, -1.0], size)
-        lp.addCols(
-            2 * size, zeros, zeros, zeros + np.inf, 2 * size, self._edges, self._edges % size, signs
-        )
+        entries = (2 * size, self._edges, self._edges % size, signs)
+        for most in (np.inf, SIZE_COST):
+            lp.addCols(2 * size, zeros, zeros, zeros + most, *entries)
         self.add([-1e6], [limits])
 
     def add(self, values: list[float], usages: list[Floats]) -> None:
@@ -49,4 +51,4 @@ class Master:
         multipliers = np.clip(-np.array(solution.row_dual[:-1]), low, high)
         under, over = columns[: self._size], columns[self._size : 2 * self._size]
         missed = float(under[low > self._lowest].sum() + over.sum())
-        return -self._lp.getObjectiveValue(), multipliers, columns[2 * self._size + 1 :], missed
+        return -self._lp.getObjectiveValue(), multipliers, columns[4 * self._size + 1 :], missed
