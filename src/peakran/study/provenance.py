@@ -10,6 +10,7 @@ from peakran import __version__
 LIBRARIES = (
     *("geopandas", "highspy", "matplotlib", "numba", "numpy", "osmnx", "pandas", "pyarrow"),
     *("pydantic", "pyogrio", "pyomo", "pyproj", "scikit-learn", "scipy", "shapely", "snakemake"),
+    *("jinja2", "plotly"),
 )
 
 
