@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from brute import random_cell
 
-from peakran.planning.auto import effort, objectives, search
+from peakran.planning.auto import effort, milp, objectives, search
 from peakran.planning.auto.problem import build_problem
 from peakran.planning.cell_files import COLUMNS, make_cell, read_cell, write_cell
 from peakran.planning.evaluate import evaluate
@@ -148,20 +148,14 @@ def test_every_device_in_a_plan_adds_something(hard, objective):
         assert verdict.violations or verdict.plan.value < plan.value
 
 
-@pytest.mark.parametrize("seed", [0, 1, *range(3, 12)])  # those with a plan
-def test_taking_devices_out_changes_nothing_else(seed):
-    """Scoring a layout must not move it: the plan would lose value, or break a limit."""
-    a = build_problem(
-        random_cell(seed, sites=9, test_points=5), goal_of(4, down=20), Rules()
-    ).arrays
-    for found in objectives.peak_search(a, seed), objectives.mean_search(a, 0.0, seed):
-        found.step()
-        arc, row = (part.copy() for part in found.layout)
-        for _ in range(40):
-            tidy = found.tidied()
-            assert (tidy.arc == arc).all() and (found.layout.row == row).all()
-            assert (a.row_station[tidy.row] == a.row_station[row]).all()
-            assert (a.row_mount[tidy.row[tidy.row != row]] < 0).all()
+@pytest.mark.parametrize("seed", range(20))
+def test_tidying_keeps_the_tree_and_the_score(hard, seed):
+    search = objectives.peak_search(build_problem(*hard, Rules()).arrays, seed)
+    search.step()
+    before = [part.copy() for part in search.layout]
+    tidy = search.tidied()
+    assert all((now == then).all() for now, then in zip(search.layout, before, strict=True))
+    assert (tidy.arc == before[0]).all() and search._rate(tidy) == pytest.approx(search.score)
 
 
 def test_ctrl_c_writes_the_best_plan_so_far(hard, tmp_path):
