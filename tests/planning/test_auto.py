@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 
 import pandas as pd
 import pytest
@@ -156,6 +157,27 @@ def test_tidying_keeps_the_tree_and_the_score(hard, seed):
     tidy = search.tidied()
     assert all((now == then).all() for now, then in zip(search.layout, before, strict=True))
     assert (tidy.arc == before[0]).all() and search._rate(tidy) == pytest.approx(search.score)
+
+
+@pytest.mark.parametrize("objective", ["mean", "mean-then-peak", "least-cost"])
+def test_ctrl_c_does_not_wait_for_a_long_lp(hard, objective, monkeypatch):
+    released, ended = threading.Event(), threading.Event()
+
+    def deaf(_):
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        released.wait(20)
+        ended.set()
+
+    monkeypatch.setattr(milp, "run", deaf)
+    monkeypatch.setattr(milp, "_PATIENCE_S", 0.01)
+    monkeypatch.setattr(objectives, "mean_ceiling", lambda _: 1e9)  # so that the MILP is needed
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        plan = solve(hard[0], goal_of(12, objective, down=20), solver=SolverSettings(effort=0.2))
+        assert plan.status == "feasible" and not ended.is_set()
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, before)
 
 
 def test_ctrl_c_writes_the_best_plan_so_far(hard, tmp_path):

@@ -5,6 +5,7 @@ for each direction carries the mean rates above the guarantee.
 """
 
 import math
+import threading
 from typing import Any, NamedTuple
 
 import highspy
@@ -18,6 +19,7 @@ from peakran.planning.auto.problem import TOLERANCE, Arrays, Floats, Ints, Layou
 _LP_TOLERANCE = 1e-7
 # The work between two of HiGHS's checks of its limits, for each entry of the matrix.
 _AT_ROOT_S, _IN_TREE_S = 3e-6, 1e-6
+_PATIENCE_S = 0.5  # after Ctrl-C
 _STOPPED_WELL = ("kOptimal", "kTimeLimit", "kInterrupt", "kHighsInterrupt")
 # The search finds the plans, and presolve takes seconds that nothing can interrupt.
 _BOUNDS_ONLY = {
@@ -170,7 +172,8 @@ def solve_milp(
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(check)
-    run(highs)
+    if not _ran(highs, meter):
+        return Answer(None, math.inf)
     info, status = highs.getInfo(), highs.getModelStatus()
     if status == highspy.HighsModelStatus.kInfeasible and not start:
         return Answer(None, -math.inf)
@@ -181,6 +184,19 @@ def solve_milp(
     arcs = np.full(a.sites, -1)
     arcs[a.arc_head[taken[choices.arc]]] = np.flatnonzero(taken[choices.arc])
     return Answer(Layout(arcs, np.flatnonzero(taken[choices.row])), bound)
+
+
+def _ran(highs: Any, meter: Meter) -> bool:
+    """False if Ctrl-C left it behind: within one LP, which can take minutes, HiGHS hears nothing.
+
+    It then ends by itself, at its next check.
+    """
+    worker = threading.Thread(target=run, args=(highs,), daemon=True)
+    worker.start()
+    while worker.is_alive() and not meter.interrupted:
+        worker.join(0.05)
+    worker.join(_PATIENCE_S)
+    return not worker.is_alive()
 
 
 def _suggest(highs: Any, a: Arrays, choices: _Choices, start: Layout) -> None:
