@@ -84,7 +84,7 @@ def hard():
 
 
 def test_counted_work_ignores_the_clock(hard, monkeypatch):
-    solver = SolverSettings(effort=0.2)
+    solver = SolverSettings(effort=0.1)  # too little for a proof, so the count decides
     first = solve(*hard, solver=solver)
     ticks = iter(range(0, 10**9, 1000))
     monkeypatch.setattr(effort.time, "monotonic", lambda: next(ticks))
