@@ -18,7 +18,7 @@ def measure(row):
     plan = solve(cell, goal_of(row), time_limit_s=limit_s)
     found = {"status": plan.status, "found": plan.value, "bound": plan.bound, "gap": plan.gap}
     found["late_s"] = plan.timings["total_s"] - limit_s
-    if row.objective == "mean":
+    if row.objective == "mean" and plan.stations:
         quick = solve(cell, goal_of(row), solver=SolverSettings(gap=0.01), time_limit_s=limit_s)
         found["to_one_percent_s"] = quick.timings["total_s"] if quick.gap <= 0.01 else float("inf")
     tqdm.write(

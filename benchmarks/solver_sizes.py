@@ -1,6 +1,6 @@
 """Time and memory of a peak solve against the cell's size, at the default effort.
 
-The cells lie on the bundled map, with 0.4 of budget for each site and 1800/450 Mb/s in all.
+The cells lie on the bundled map, with 0.25 of budget for each site and 1800/450 Mb/s in all.
 """
 
 import multiprocessing
@@ -37,7 +37,7 @@ def draw(sites, test_points, folder):
 def measure(folder):
     cell = read_cell(folder)
     users = len(cell.test_points)
-    goal = Goal(budget=0.4 * len(cell.sites), demand_dl=1800 / users, demand_ul=450 / users)
+    goal = Goal(budget=0.25 * len(cell.sites), demand_dl=1800 / users, demand_ul=450 / users)
     plan = solve(cell, goal)
     return len(cell.access), plan, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
