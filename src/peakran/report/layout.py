@@ -167,9 +167,10 @@ def _draw_devices(pen: _Pen, plan: Plan, mounts: dict[str, Spot], names: Sequenc
         )
 
 
-def _draw_links(
-    pen: _Pen, plan: Plan, masts: dict[str, Spot], mounts: dict[str, Spot], users: dict[str, Spot]
-) -> None:
+def hops_of(
+    plan: Plan, masts: dict[str, Spot], mounts: dict[str, Spot], users: dict[str, Spot]
+) -> tuple[list[tuple[Spot, Spot]], ...]:
+    """The ends of the backhaul links, the direct links and the hops through devices."""
     backhaul = [(masts[s.parent], masts[s.site]) for s in plan.stations if s.parent is not None]
     direct = [(masts[u.station], users[u.test_point]) for u in plan.users if not u.via]
     # Users of one device share its first hop; drawn twice, the dashes would fill in.
@@ -179,10 +180,17 @@ def _draw_links(
         if u.via
         for hop in ((masts[u.station], mounts[u.via]), (mounts[u.via], users[u.test_point]))
     )
+    return backhaul, direct, list(indirect)
+
+
+def _draw_links(
+    pen: _Pen, plan: Plan, masts: dict[str, Spot], mounts: dict[str, Spot], users: dict[str, Spot]
+) -> None:
+    backhaul, direct, indirect = hops_of(plan, masts, mounts, users)
     look = OBJECTIVES[plan.objective]
     pen.lines(f"Backhaul, {look.label}", backhaul, color=look.colour, linewidth=1.4)
     pen.lines("Direct access", direct, color=INK, linewidth=0.6, zorder=3.1)
-    pen.lines("Access via a device", list(indirect), color=VIA_COLOUR, lw=0.9, ls="--", zorder=3.2)
+    pen.lines("Access via a device", indirect, color=VIA_COLOUR, lw=0.9, ls="--", zorder=3.2)
 
 
 def spots_of(table: pd.DataFrame, column: str, default_m: Any) -> dict[str, Spot]:

@@ -20,6 +20,7 @@ from peakran.report.layout import (
     VIA_COLOUR,
     Spot,
     check_ids,
+    hops_of,
     spots_of,
 )
 from peakran.report.style import GREY, INK, OBJECTIVES
@@ -120,16 +121,7 @@ class _Places:
         return traces
 
     def _links(self, plan: Plan) -> list[Json]:
-        masts, mounts, users = self.masts, self.mounts, self.users
-        backhaul = [(masts[s.parent], masts[s.site]) for s in plan.stations if s.parent is not None]
-        direct = [(masts[u.station], users[u.test_point]) for u in plan.users if not u.via]
-        # Users of one device share its first hop; drawn twice, the dashes would fill in.
-        indirect = dict.fromkeys(
-            hop
-            for u in plan.users
-            if u.via
-            for hop in ((masts[u.station], mounts[u.via]), (mounts[u.via], users[u.test_point]))
-        )
+        backhaul, direct, indirect = hops_of(plan, self.masts, self.mounts, self.users)
         return [
             _lines("Backhaul", backhaul, color=OBJECTIVES[plan.objective].colour, width=3),
             _lines("Direct access", direct, color=INK, width=1),
