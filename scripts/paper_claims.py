@@ -6,6 +6,7 @@ Intervals are 95%. Differences are paired, over the cells where both objectives 
 """
 
 import json
+import math
 import sys
 from pathlib import Path
 
@@ -19,7 +20,8 @@ BOTH = ["peak", "mean"]
 
 def shown(estimate, digits=1, sign="", unit="", scale=1):
     value, low, high = (scale * x for x in (estimate.value, estimate.low, estimate.high))
-    return f"{value:{sign}.{digits}f}{unit} [{low:.{digits}f}, {high:.{digits}f}]"
+    interval = "" if math.isnan(low) else f" [{low:.{digits}f}, {high:.{digits}f}]"
+    return f"{value:{sign}.{digits}f}{unit}{interval}"
 
 
 def wide(rows, objectives):
