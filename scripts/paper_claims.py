@@ -57,6 +57,15 @@ def at_the_crossing(rows, node_price):
         differences = (st.mean_interval(t[c, "peak"] - t[c, o]) for o in baselines)
         gains.append([c, *(shown(each, 2, "+") for each in differences)])
     table(["peak against", *baselines], gains)
+    if "mean-then-peak" in baselines:
+        value, rival = t["value", "peak"], "mean-then-peak"
+        found, least = (st.paired_gain(value, t[c, rival]) for c in ("value", "bound"))
+        each = value / t["value", rival] - 1
+        print(
+            f"\nPeak value against {rival}: {shown(found, 1, '+', '%')}; against its bounds "
+            f"{shown(least, 1, '+', '%')}; median {each.median():+.1%}, "
+            f"over 10% in {(each > 0.1).sum()} cells"
+        )
     print("\n" + st.proven_gaps(rows).to_string(index=False))
 
 
@@ -87,7 +96,8 @@ def main(results):
     crossing = st.crossing_rows(solves, metrics["budget"], metrics["demand_mbps"])
     at_the_crossing(crossing, settings["planning"]["node_price"])
     for campaign in ("budget", "demand"):
-        along(st.campaign_rows(solves, campaign), campaign)
+        if len(rows := st.campaign_rows(solves, campaign)):
+            along(rows, campaign)
     states = pd.read_parquet(results / "states.parquet").query("state in (1, 3, 9, 11)")
     shares = states.groupby("cell")["probability"].sum()
     print(f"\nStates 1, 3, 9 and 11: {shown(st.mean_interval(shares), unit='%', scale=100)}")
