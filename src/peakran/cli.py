@@ -1,5 +1,6 @@
 """The `peakran` command. Exit codes: 0 done, 1 no plan or a failed check, 2 bad input."""
 
+import gc
 import sys
 
 import typer
@@ -26,3 +27,5 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # collecting numba's objects at exit would outlast a time limit
