@@ -10,6 +10,7 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 Bottleneck = Literal["donor-access", "donor-backhaul", "node-access", "node-backhaul"]
 Cause = Literal["unreachable", "donor-airtime", "airtime", "budget", "unspecified"]
 OPTIMAL_GAP = 1e-4
+MEAN_TIE = 1e-6  # layouts this close to the best mean compete in mean-then-peak
 
 
 class _Record(BaseModel):

@@ -8,12 +8,12 @@ import numpy as np
 
 from peakran.planning.auto import objectives, obstacles
 from peakran.planning.auto.effort import Meter, stopping_on_interrupt
-from peakran.planning.auto.objectives import MEAN_TIE, Result
+from peakran.planning.auto.objectives import Result
 from peakran.planning.auto.problem import Arrays, Problem, build_problem
 from peakran.planning.auto.warm import warm
 from peakran.planning.cell import Cell
 from peakran.planning.outcome import Outcome
-from peakran.planning.plan import Reason
+from peakran.planning.plan import MEAN_TIE, Reason
 from peakran.planning.settings import Goal, Rules, SolverSettings
 
 WORK_AT_EFFORT_ONE = 2.0  # for 25 sites and 15 test points; larger cells get more

@@ -13,8 +13,8 @@ from peakran.planning.auto.milp import solve_milp
 from peakran.planning.auto.obstacles import donor_loads
 from peakran.planning.auto.problem import Arrays, Floats, Layout
 from peakran.planning.auto.search import Search
+from peakran.planning.plan import MEAN_TIE
 
-MEAN_TIE = 1e-6  # layouts this close to the best mean count as mean-optimal
 _SEARCH_SHARE = 0.22  # of the work, while a bound is being proved
 
 

@@ -13,13 +13,12 @@ from peakran.planning.outcome import Outcome
 from peakran.planning.paper import models, readout
 from peakran.planning.paper.backend import Backend, open_backend
 from peakran.planning.paper.instance import Instance, make_instance, unreachable_points
-from peakran.planning.plan import OPTIMAL_GAP, Reason
+from peakran.planning.plan import MEAN_TIE, OPTIMAL_GAP, Reason
 from peakran.planning.settings import Goal, Rules, SolverSettings
 
 HEURISTIC_CORE_SHARE = 0.1
 HEURISTIC_PTF_GAP = 0.4
 HEURISTIC_MTF_GAP = 0.05
-MEAN_TIE = 1e-6  # layouts this close to the best mean compete in mean-then-peak
 _DIAGNOSIS_S = 5.0
 _GAP_MARGIN = 0.99  # so that rounding leaves the plan's gap within the one asked for
 
